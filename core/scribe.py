@@ -1,0 +1,85 @@
+"""From the tracker's beliefs to note events, with velocity, bends and an instrument."""
+
+from collections import deque
+from collections.abc import Callable
+
+from .cqt import FRAME_SECONDS
+from .decoder import Change, Decoder, Rules
+from .expression import Bender, velocity
+from .instruments import Instrument
+from .listener import Heard
+from .naming import Ear, Judge, Namer, Sound
+from .network import AGES
+from .notes import Bend, Event, NoteOff, NoteOn
+from .pitch import LOWEST
+from .settings import Settings
+
+_MAINS_PITCHES = (31, 34, 35)  # the notes nearest 50 and 60 Hz
+_FAINT_PEAK = 10 ** (-42 / 10)
+
+
+class Scribe:
+    """`finished`, if given, gets each note's NoteOn and whole Sound when it ends."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        settings: Settings,
+        orchestra: tuple[Instrument, ...],
+        analysed: tuple[Instrument, ...],
+        finished: Callable[[NoteOn, Sound], None] | None = None,
+    ) -> None:
+        self._decoder, self._bends, self._finished = Decoder(rules, settings), settings.bends, finished
+        self._ear, self.judge = Ear(orchestra, analysed), Judge(orchestra, settings.method)
+        self.namer = Namer(self.judge)
+        self._recent: deque[Heard] = deque(maxlen=AGES)
+        self._benders: dict[int, Bender] = {}
+        self.sounding: dict[int, NoteOn] = {}
+        """By pitch."""
+        self.skipped = 0.0
+        """Seconds of lost audio, added to every time."""
+
+    def process(self, heard: Heard) -> list[Event]:
+        self._recent.append(heard)
+        if self.sounding:
+            self._ear.process(heard)
+        events: list[Event] = []
+        emitted = heard.emitted + self.skipped
+        for change in self._decoder.process(heard.belief):
+            time, pitch = min(change.time * FRAME_SECONDS + self.skipped, emitted), LOWEST + change.index
+            if change.on and not _is_hum(pitch, heard) and time < emitted:
+                events.append(self._begin(change, time, emitted))
+            elif pitch in self.sounding:
+                events.append(self._end(pitch, time, emitted))
+        for pitch, bender in self._benders.items():
+            if (semitones := bender.process(heard)) is not None:
+                on = self.sounding[pitch]
+                events.append(Bend(max(on.time, emitted - 2 * FRAME_SECONDS), pitch, on.instrument, emitted, semitones))
+        return events
+
+    def release(self, seconds: float) -> list[Event]:
+        """End every note, `seconds` into the audio that was heard."""
+        return [self._end(pitch, seconds + self.skipped, seconds + self.skipped) for pitch in sorted(self.sounding)]
+
+    def _begin(self, change: Change, time: float, emitted: float) -> NoteOn:
+        age, pitch = max(1, round(self._decoder.now - change.time)), LOWEST + change.index
+        since_onset = list(self._recent)[-age:]
+        self._ear.begin(change.index, since_onset)
+        name = self.namer.name(pitch, time, self._ear.sound(change.index))
+        self.sounding[pitch] = NoteOn(time, pitch, name, emitted, velocity(change.index, since_onset))
+        if self._bends:
+            self._benders[pitch] = Bender(change.index, age, since_onset[-1])
+        return self.sounding[pitch]
+
+    def _end(self, pitch: int, time: float, emitted: float) -> NoteOff:
+        on, sound = self.sounding.pop(pitch), self._ear.end(pitch - LOWEST)
+        self._benders.pop(pitch, None)
+        self.namer.learn(pitch, time, sound)
+        if self._finished:
+            self._finished(on, sound)
+        return NoteOff(max(time, on.time), pitch, on.instrument, emitted)
+
+
+def _is_hum(pitch: int, heard: Heard) -> bool:
+    """Levels are relative, so hum alone looks like a loud note. At this level and pitch no one would hear it."""
+    return pitch in _MAINS_PITCHES and heard.peak < _FAINT_PEAK

@@ -1,0 +1,62 @@
+"""Rendered scenes as the planes that the networks see, with their notes, in shards on disk."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sostenuto.core import features
+from sostenuto.core.analysis import Analyser
+from sostenuto.core.catalogue import CATALOGUE
+from sostenuto.core.cqt import FRAME_SECONDS, HOP, RATE
+from sostenuto.core.instruments import shipped
+from sostenuto.core.resample import Resampler
+
+from .bank import Source
+from .scenes import Part, scene
+
+FRAMES = 1000
+CLIPS = 100
+NAMES = (*CATALOGUE, "other")
+NOTE = np.dtype(
+    [("clip", "i4"), ("onset", "f4"), ("offset", "f4"), ("pitch", "i4"), ("instrument", "i4"), ("part", "i4")]
+)
+
+
+def planes(audio: np.ndarray) -> np.ndarray:
+    """Planes as bytes, (frames, features.SIZE), for 16 kHz audio. Frame t ends at (t + 1) hops."""
+    resampler, analyser, extract = Resampler(RATE, RATE), Analyser(shipped()), features.Features()
+    audio = np.r_[resampler.process(audio), resampler.silence(HOP // 2)]
+    hops = audio[: len(audio) // HOP * HOP].reshape(-1, HOP)
+    return (np.array([extract.process(analyser.process(hop)) for hop in hops]) * 255 + 0.5).astype(np.uint8)
+
+
+def labels(clip: int, parts: list[Part]) -> list[tuple]:
+    return [
+        (clip, note.onset, note.offset, note.pitch, NAMES.index(part.instrument), index)
+        for index, part in enumerate(parts)
+        for note in part.notes
+    ]
+
+
+def render(work: Path, sources: list[Source], shard: int, *, held_out: bool = False) -> None:
+    path = work / "corpus" / f"{'held' if held_out else 'train'}{shard:03}.notes.npy"
+    if path.exists():
+        return
+    path.parent.mkdir(exist_ok=True)
+    sources = [source for source in sources if source.held_out == held_out]
+    clips, notes = np.empty((CLIPS, FRAMES, features.SIZE), np.uint8), []
+    for clip in range(CLIPS):
+        audio, parts = scene(np.random.default_rng([held_out, shard, clip]), sources, FRAMES * FRAME_SECONDS, RATE)
+        clips[clip] = planes(audio)
+        notes += labels(clip, parts)
+    np.save(planes_path(path), clips)
+    np.save(path, np.array(notes, NOTE))
+
+
+def planes_path(notes_path: Path) -> Path:
+    return notes_path.with_name(notes_path.name.replace("notes", "planes"))
+
+
+def shards(work: Path, prefix: str) -> list[Path]:
+    """The notes file of each finished shard."""
+    return sorted((work / "corpus").glob(f"{prefix}*.notes.npy"))
