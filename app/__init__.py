@@ -1,0 +1,3 @@
+"""The command line and the studio. Nothing here is part of the Python API."""
+
+__all__ = []

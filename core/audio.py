@@ -18,7 +18,29 @@ from .resample import LARGEST_SAMPLE
 from .settings import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS
 
 SUFFIXES = frozenset(
-    ".wav .wave .rf64 .w64 .flac .aif .aiff .aifc .caf .ogg .oga .opus .mp3 .m4a .aac .mp4 .mov .webm .mkv .wma .3gp".split()
+    [
+        ".wav",
+        ".wave",
+        ".rf64",
+        ".w64",
+        ".flac",
+        ".aif",
+        ".aiff",
+        ".aifc",
+        ".caf",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".mp3",
+        ".m4a",
+        ".aac",
+        ".mp4",
+        ".mov",
+        ".webm",
+        ".mkv",
+        ".wma",
+        ".3gp",
+    ]
 )
 
 _BLOCK = 1 << 15
@@ -154,6 +176,16 @@ class AudioReader:
                 pieces, count = [], 0
         if pieces:
             yield np.concatenate(pieces)
+
+
+def audio_files(path: Path) -> list[Path]:
+    """A file itself, or the audio files in a folder and its subfolders, hidden ones aside."""
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        return [path]
+    found = [file for file in sorted(path.rglob("*")) if file.suffix.lower() in SUFFIXES and not file.is_dir()]
+    if found := [file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts)]:
+        return found
+    raise SostenutoError(f"{path} holds no audio files; name a folder of recordings, or a file")
 
 
 def read_audio(path: PathLike, seconds: float = LONGEST_SECONDS) -> tuple[np.ndarray, int]:

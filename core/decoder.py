@@ -77,7 +77,7 @@ _ON, _ONSET, _OFFSET, _QUIET, _LOUD = range(5)
 @kernel
 def _end(p: int, time: float, state: np.ndarray, changes: np.ndarray, count: int) -> int:
     state[p, _ON], state[p, _OFFSET], state[p, _LOUD] = 0, max(time, state[p, _ONSET] + 1), 0
-    changes[count] = p, 0, state[p, _OFFSET]
+    changes[count] = float(p), 0.0, state[p, _OFFSET]
     return count + 1
 
 
@@ -117,7 +117,7 @@ def _decide(
                 count = _end(rival, time, state, changes, count)
             time = max(time, state[:, _OFFSET].max() if monophonic else min(state[p, _OFFSET], now - 1))
             state[p, _ON], state[p, _ONSET], state[p, _QUIET], state[p, _LOUD] = 1, time, 0, 0
-            changes[count] = p, 1, time
+            changes[count] = float(p), 1.0, float(time)
             count += 1
         elif state[p, _ON] and state[p, _QUIET] >= release_frames:
             count = _end(

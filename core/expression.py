@@ -18,6 +18,11 @@ _FINEST, _WIDEST = 0.02, 2.0
 def velocity(index: int, since_onset: Sequence[Heard]) -> int:
     """From the note's absolute level, so that it follows the playing and not the loudest note so far."""
     level = max(loudness(heard.planes, index) + 10 * log10(heard.peak) for heard in since_onset[-3:])
+    return velocity_at(level)
+
+
+def velocity_at(level: float) -> int:
+    """The velocity of a note whose level is so many dB from full scale."""
     return max(1, min(127, round(127 + _STEPS_PER_DB * (level - _LOUDEST_DB))))
 
 

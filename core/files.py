@@ -1,8 +1,10 @@
 """Write files whole or not at all."""
 
+import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,12 +16,15 @@ PathLike = str | os.PathLike[str]
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a hidden path to write; it takes the place of `path` only if the block succeeds."""
-    path = Path(path)
-    draft = path.with_name(f".sostenuto-{secrets.token_hex(6)}.part")
+    path = Path(path).absolute()
+    prefix = f".sostenuto-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}"
+    draft = path.with_name(f"{prefix}-{secrets.token_hex(4)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         draft.replace(path)
+        for orphan in path.parent.glob(f"{prefix}-*.part"):  # left by a writer that was killed
+            orphan.unlink(missing_ok=True)
     except OSError as error:
         raise SostenutoError(f"cannot write {path}: {error.strerror or error}; choose another place") from error
     finally:
@@ -45,3 +50,23 @@ def require_file(path: PathLike, largest: int | None = None) -> Path:
             f"{path} is over the limit of {largest >> 20} MB for such a file; check that it is the right one"
         )
     return path
+
+
+def require_free(paths: Iterable[Path], inputs: Iterable[PathLike] = (), *, force: bool = False) -> None:
+    """Refuse, before any work, results that would replace an input, an earlier result without `force`, or cannot be written."""
+    taken = {(facts.st_dev, facts.st_ino) for path in inputs if os.path.exists(path) for facts in [os.stat(path)]}  # noqa: PTH
+    tried = set()
+    for path in paths:
+        try:
+            if path.exists():
+                if (path.stat().st_dev, path.stat().st_ino) in taken:
+                    raise SostenutoError(f"{path} is an input, which is never overwritten; choose another output")
+                if not path.is_file():
+                    raise SostenutoError(f"{path} is a folder or a device; choose another output")
+                if not force:
+                    raise SostenutoError(f"{path} exists; add --force to replace it, or choose another output")
+            if (nearest := next(folder for folder in path.absolute().parents if folder.exists())) not in tried:
+                tempfile.TemporaryFile(dir=nearest).close()
+                tried.add(nearest)
+        except OSError as error:
+            raise SostenutoError(f"cannot write {path}: {error.strerror}; choose another place") from error

@@ -13,9 +13,9 @@ from .files import atomic, require_file
 from .instruments import normal_name, orchestra
 from .midi import ALL_NOTES_OFF, BEND_RANGE, DRUM_CHANNEL, MPE_BEND_RANGE, Performer
 from .notes import LONGEST_SECONDS, MOST_NOTES, Note, in_order, to_events
+from .settings import DEFAULT_TEMPO
 
 LARGEST_FILE = 16 << 20
-DEFAULT_TEMPO = 120.0
 
 _TICKS_PER_BEAT = 960
 _SUSTAIN = 64

@@ -6,8 +6,9 @@ from pathlib import Path
 from .csv_notes import read_csv, write_csv
 from .errors import SostenutoError
 from .files import PathLike, require_file
-from .midi_notes import DEFAULT_TEMPO, read_midi, write_midi
+from .midi_notes import read_midi, write_midi
 from .notes import Note
+from .settings import DEFAULT_TEMPO
 
 MIDI_SUFFIXES = (".mid", ".midi")
 SUFFIXES = (*MIDI_SUFFIXES, ".csv")

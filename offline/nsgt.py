@@ -9,8 +9,6 @@ from scipy import fft
 FRAME_RATE = 50
 BINS_PER_OCTAVE = 48
 KNEE_HZ = 400.0
-REACH = 2.0
-"""A band's Hann window reaches this many bins to each side."""
 
 
 class Scale(NamedTuple):
@@ -22,6 +20,8 @@ class Scale(NamedTuple):
     bins_per_octave: int = BINS_PER_OCTAVE
     knee: float = KNEE_HZ
     lowest: float = 0.0
+    reach: float = 2.0
+    """A band's Hann window reaches this many bins to each side."""
 
     def to_bin(self, hz: np.ndarray | float) -> np.ndarray:
         return self.bins_per_octave * np.log2(np.maximum(hz + self.knee, 1e-9) / (self.lowest + self.knee))
@@ -29,13 +29,12 @@ class Scale(NamedTuple):
     def to_hz(self, place: np.ndarray | float) -> np.ndarray:
         return (self.lowest + self.knee) * np.exp2(place / self.bins_per_octave) - self.knee
 
+    def lobe(self, distance: np.ndarray) -> np.ndarray:
+        """A band's gain for a sinusoid so many bins from its centre."""
+        return np.cos(np.pi / 2 * np.minimum(np.abs(distance) / self.reach, 1)) ** 2
+
 
 SCALE = Scale()
-
-
-def lobe(distance: np.ndarray) -> np.ndarray:
-    """A band's gain for a sinusoid so many bins from its centre."""
-    return np.cos(np.pi / 2 * np.minimum(np.abs(distance) / REACH, 1)) ** 2
 
 
 class InvertibleCQT:
@@ -51,9 +50,9 @@ class InvertibleCQT:
         places = scale.to_bin(fft.rfftfreq(self.length, 1 / rate))
         self.bins = int(places[-1]) + 1
         places = np.clip(places, 0, self.bins - 1)
-        edges = np.searchsorted(places, np.arange(self.bins)[:, None] + (-REACH, REACH))
+        edges = np.searchsorted(places, np.arange(self.bins)[:, None] + (-scale.reach, scale.reach))
         self._spans = [slice(start, end) for start, end in edges.tolist()]
-        self._windows = [lobe(places[span] - k).astype(np.float32) for k, span in enumerate(self._spans)]
+        self._windows = [scale.lobe(places[span] - k).astype(np.float32) for k, span in enumerate(self._spans)]
         self._sizes = [self.frames * _odd_factor(len(window) / self.frames) for window in self._windows]
         self._diagonal = np.zeros(len(places), np.float32)
         for span, window in zip(self._spans, self._windows):

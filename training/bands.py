@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import butter, sosfilt
-
 from sostenuto.offline.families import BINS, FAMILIES, family
 from sostenuto.offline.nsgt import FRAME_RATE, transform
 

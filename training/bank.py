@@ -9,7 +9,6 @@ import numpy as np
 import soundfile
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import resample_poly
-
 from sostenuto.core.pitch import to_hz
 
 from . import soundfonts, timbres

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-
 from sostenuto.core import features
 from sostenuto.core.analysis import Analyser
 from sostenuto.core.catalogue import CATALOGUE

@@ -7,7 +7,6 @@ from pathlib import Path
 import mido
 import numpy as np
 import soundfile
-
 from sostenuto.core.note_files import write_notes
 from sostenuto.core.notes import Note
 from sostenuto.core.pitch import parse_pitch

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
-from torch import nn
-
 from sostenuto.offline.families import BINS, DILATIONS, FAMILIES, PLANES, planes
+from torch import nn
 
 from .fitting import export, fit
 

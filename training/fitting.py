@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from torch import nn
-
 from sostenuto.core.files import atomic
+from torch import nn
 
 _CHECK_EVERY = 1000
 _DECAY_SHARE = 0.5

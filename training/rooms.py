@@ -62,6 +62,14 @@ def hum(rng: Generator, count: int, rate: int) -> np.ndarray:
     return (tone / np.std(tone)).astype(np.float32)
 
 
+def rumble(rng: Generator, count: int, rate: int) -> np.ndarray:
+    """Traffic, fans and footsteps: a low band of noise that comes and goes, of unit RMS."""
+    hz, centre = fft.rfftfreq(count, 1 / rate), log_uniform(rng, 25, 130)
+    band = fft.irfft(fft.rfft(rng.standard_normal(count)) / (1 + ((hz / centre - 1) * rng.uniform(1.5, 8)) ** 2), count)
+    band *= np.exp(np.interp(np.arange(count), np.linspace(0, count, 25), rng.normal(0, 0.7, 25)))
+    return (band / band.std()).astype(np.float32)
+
+
 def knocks(rng: Generator, count: int, rate: int) -> np.ndarray:
     """Clicks, thumps and breaths that peak near one."""
     out = np.zeros(count, np.float32)

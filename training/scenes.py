@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 from scipy.signal import resample_poly
-
 from sostenuto.core.catalogue import CATALOGUE
 
 from . import rooms
@@ -16,11 +15,11 @@ from .scores import Piece, Played, log_uniform
 LINES = tuple(name for name, entry in CATALOGUE.items() if entry.monophonic)
 GUITARS = ("acoustic_guitar", "electric_guitar")
 KINDS = {
-    "solo": 0.24,
-    "voice": 0.08,
-    "chorale": 0.2,
+    "solo": 0.22,
+    "voice": 0.11,
+    "chorale": 0.18,
     "duet": 0.05,
-    "keyboard": 0.18,
+    "keyboard": 0.19,
     "guitar": 0.14,
     "band": 0.08,
     "none": 0.03,
@@ -163,6 +162,8 @@ def record(rng: Generator, parts: list[Part], count: int, rate: int) -> np.ndarr
         audio += rooms.hiss(rng, count) * 10 ** (rng.uniform(-60, -15) / 20)
     if rng.random() < (0.15 if parts else 0.6):
         audio += rooms.hum(rng, count, rate) * 10 ** (rng.uniform(-50, -20) / 20)
+    if rng.random() < 0.25:
+        audio += rooms.rumble(rng, count, rate) * 10 ** (rng.uniform(-40, -8) / 20)
     if rng.random() < 0.3:
         audio += rooms.knocks(rng, count, rate) * log_uniform(rng, 0.1, 4)
     if rng.random() < 0.08:

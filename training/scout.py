@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from torch import nn
-
 from sostenuto.core import features, network
 from sostenuto.core.cqt import FRAME_SECONDS
 from sostenuto.core.pitch import LOWEST, PITCHES
+from torch import nn
 
 from . import corpus
 from .fitting import Standardised, export, fit

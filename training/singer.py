@@ -5,7 +5,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, sosfilt
-
 from sostenuto.core.pitch import to_hz
 
 from .scores import Played, log_uniform

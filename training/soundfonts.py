@@ -7,7 +7,6 @@ from pathlib import Path
 import mido
 import numpy as np
 import soundfile
-
 from sostenuto.core.catalogue import CATALOGUE
 
 RATE = 32_000

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-
 from sostenuto.core.catalogue import CATALOGUE
 from sostenuto.core.instruments import Instrument
 from sostenuto.core.partials import measure, spread

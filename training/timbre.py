@@ -6,13 +6,12 @@ import numba
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
-from torch import nn
-
 from sostenuto.core import features
 from sostenuto.core.catalogue import CATALOGUE
 from sostenuto.core.cqt import BINS, FRAME_SECONDS
 from sostenuto.core.pitch import LOWEST
 from sostenuto.core.timbre import CUES, SHARPNESS, STEPS, STRIDE, cues
+from torch import nn
 
 from . import corpus
 from .fitting import Standardised, export, fit

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-
 from sostenuto.core.pitch import to_hz
 
 from .scores import log_uniform

@@ -5,11 +5,10 @@ from pathlib import Path
 import numba
 import numpy as np
 import torch
-from torch import nn
-
 from sostenuto.core import features
 from sostenuto.core.network import AGES, attention
 from sostenuto.core.pitch import PITCHES
+from torch import nn
 
 from . import corpus
 from .fitting import Standardised, export, fit
@@ -109,7 +108,7 @@ def _watch(claims: np.ndarray, sounding: np.ndarray, seed: int) -> np.ndarray:
         level, overtime = 0.0, 0
         for frame in range(claims.shape[1]):
             if level and sounding[clip, frame, pitch]:
-                overtime = np.random.geometric(0.05) * (np.random.random() < 0.5) + 1
+                overtime = np.random.geometric(0.06) * (np.random.random() < 0.75) + 1
             level = attention(level, max(claims[clip, frame, pitch] / 255, 0.4 * (overtime > 0)))
             watched[clip, frame, pitch], overtime = level > 0, max(0, overtime - 1)
     return watched
