@@ -6,6 +6,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 
 from ..core.errors import SostenutoError, SostenutoWarning
@@ -25,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.simplefilter("always", SostenutoWarning)
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    warn_once = cache(say)
+    warnings.showwarning = lambda message, *_, **__: warn_once(f"warning: {message}")
     try:
         module = import_module(f"{__package__}.commands.{COMMANDS[options.command][0]}")
         status = getattr(module, options.command)(options)

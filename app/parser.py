@@ -9,7 +9,7 @@ from ..core.settings import DEFAULT_TEMPO, METHODS, Settings
 from ..offline.options import NAMING_METHODS, PRIORS, SEPARATION_METHODS, TRACK_FORMATS, Sampling
 from ..realtime.rig import Rig
 
-_SPEC = "SPEC is a plugin's name or path, then perhaps :name=value,name=value or :preset=FILE. `sostenuto plugins` lists them."
+_SPEC = "SPEC is a name from `sostenuto plugins`, or a path; then perhaps :name=value,name=value or :preset=FILE."
 _AUDIO = "an audio or video file, or - for standard input"
 _AUDIOS = "audio or video files, folders of them, or - for standard input"
 

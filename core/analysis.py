@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import f32, kernel
-from .cqt import BINS, BINS_PER_SEMITONE, FRAME_SECONDS, SlidingCQT, Spectrum
+from .cqt import BINS, BINS_PER_SEMITONE, SlidingCQT, Spectrum
 from .instruments import Instrument
 from .isa import ISA, Evidence
+from .level import Level
 from .ost import ENTROPY, GROUP, OST
 from .templates import templates
 
-_PEAK_DECAY = 10 ** (-0.15 * FRAME_SECONDS)  # 1.5 dB a second
-_LEAST_PEAK = 1e-9
 HARMONIC_BINS = 12 * BINS_PER_SEMITONE * np.log2(np.arange(1, 25))
 
 
@@ -34,17 +33,14 @@ class Analyser:
         self._cqt = cqt or SlidingCQT()
         self._ost = OST(entropy=ENTROPY, group=GROUP, passes=1)
         self._isa = ISA(templates(instruments))
-        self._peak = _LEAST_PEAK
+        self._level = Level()
 
     def process(self, hop: np.ndarray) -> Frame:
         spectrum = self._cqt.process(hop)
-        before, self._peak = (
-            self._peak,
-            max(float(spectrum.fine[spectrum.fine.argmax()]), self._peak * _PEAK_DECAY, _LEAST_PEAK),
-        )
+        before, peak = self._level.peak, self._level.process(hop, spectrum.fine)
         shares = self._ost.process(np.sqrt(spectrum.sharp))
-        evidence = self._isa.process(spectrum.fine / self._peak, shares, before / self._peak)
-        return Frame(spectrum, self._peak, shares, evidence, self._isa.noise)
+        evidence = self._isa.process(spectrum.fine / peak, shares, before / peak)
+        return Frame(spectrum, peak, shares, evidence, self._isa.noise)
 
 
 @kernel
@@ -56,4 +52,4 @@ def deviation(fine: np.ndarray, position: np.ndarray, centre: float, reach: floa
         for b in range(max(0, int(place - width + 0.5)), min(BINS, int(place + width + 1.5))):
             if abs(position[b] - place) < width:
                 total, weight = total + fine[b] * (position[b] - place), weight + fine[b]
-    return total / weight / BINS_PER_SEMITONE
+    return float(total / weight / BINS_PER_SEMITONE)

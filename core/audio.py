@@ -129,6 +129,7 @@ class AudioReader:
 
     def _open_ffmpeg(self) -> tuple[int, int, float, Iterator[np.ndarray]]:
         import av
+        from av.error import FFmpegError
 
         options = {"format_whitelist": _FFMPEG_FORMATS, "protocol_whitelist": "none"}
         try:
@@ -140,7 +141,7 @@ class AudioReader:
                 raise ValueError("no sample rate")
         except IndexError:
             raise SostenutoError(f"{self.path} has no sound track; choose a file with audio") from None
-        except (av.FFmpegError, AttributeError, OSError, ValueError) as error:
+        except (FFmpegError, AttributeError, OSError, ValueError) as error:
             remedy = "give a WAV, FLAC, AIFF, Ogg, Opus, MP3, M4A, MP4 or WebM file"
             raise SostenutoError(f"{self.path} is not audio, or is damaged at its start; {remedy}") from error
         seconds = float(stream.duration * stream.time_base) if stream.duration and stream.time_base else 0.0
@@ -150,15 +151,16 @@ class AudioReader:
 
     def _ffmpeg_blocks(self, container: Any, stream: Any) -> Iterator[np.ndarray]:
         import av
+        from av.error import FFmpegError
 
         def frames() -> Iterator[Any]:
             try:
                 for packet in container.demux(stream):
                     try:
                         yield from packet.decode()
-                    except av.FFmpegError:
+                    except FFmpegError:
                         self._truncated = True
-            except av.FFmpegError:
+            except FFmpegError:
                 self._truncated = True
 
         converter, shape, pieces, count = None, None, [], 0
@@ -208,10 +210,9 @@ def write_audio(path: Path, rate: int, channels: int, seconds: float = 0) -> Ite
     kind = ("FLAC", "PCM_24") if flac else ("RF64" if 4 * seconds * rate * channels > _LARGEST_WAV else "WAV", "FLOAT")
     with atomic(path) as draft:
         draft.touch()
+        name: Any = bytes(draft) if os.name == "posix" else draft  # a folder's name need not be UTF-8
         try:
-            with soundfile.SoundFile(
-                bytes(draft) if os.name == "posix" else draft, "w", rate, channels, kind[1], format=kind[0]
-            ) as file:
+            with soundfile.SoundFile(name, "w", rate, channels, kind[1], format=kind[0]) as file:
                 yield file
         except (soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that a write was whole
             raise SostenutoError(f"cannot write {path}; check that the disk has room") from error

@@ -82,7 +82,7 @@ def _spectral_kernels(size: int, semitones: float) -> tuple[np.ndarray, ...]:
         rows.append(weights[starts[-1] : starts[-1] + count])
     joined = np.concatenate(rows)
     edges = np.cumsum([0, *map(len, rows)])
-    return np.array(starts), edges, joined.real.astype(np.float32), joined.imag.astype(np.float32)
+    return np.array(starts), edges, np.real(joined).astype(np.float32), np.imag(joined).astype(np.float32)
 
 
 class SlidingCQT:

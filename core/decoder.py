@@ -11,11 +11,14 @@ from .settings import Settings
 
 _SHORTEST_REPEAT = 5.5  # frames between two onsets of one pitch
 _SHORTEST_NOTE = 4.0
+_TWO_NOTES = 1.5
 
 
 class Rules(NamedTuple):
     """Thresholds are probabilities, and times are frames."""
 
+    earliest: float
+    """No younger note starts, however sure: its loudness and timbre are still unknown."""
     wait: float
     """The age from which `onset` is enough to start a note; a younger one needs more."""
     onset: float
@@ -26,17 +29,19 @@ class Rules(NamedTuple):
     rescue: float
     """A pitch that sounds this surely for `rescue_frames` is a note, though no onset was heard."""
     rescue_frames: float
+    ring: float
+    """How long a note is taken to last after it stops sounding surely."""
 
 
 def live_rules(settings: Settings) -> Rules:
     """Set so that the median delay on real recordings stays within the latency."""
     wait = np.interp(settings.latency, (20, 35, 60, 150), (0, 1.5, 4.5, 13))
     onset = np.interp(settings.latency, (20, 35, 60), (0.3, 0.5, 0.6))
-    return _sensitive(Rules(float(wait), float(onset), 1.5, 0.3, 4, 0.8, 18), settings)
+    return _sensitive(Rules(float(wait) - 2, float(wait), float(onset), 1.5, 0.3, 4, 0.8, 18, 1), settings)
 
 
 def file_rules(settings: Settings) -> Rules:
-    return _sensitive(Rules(6, 0.5, 1.5, 0.35, 4, 0.8, 18), settings)
+    return _sensitive(Rules(5, 6, 0.5, 1.5, 0.35, 4, 0.8, 18, 2), settings)
 
 
 def _sensitive(rules: Rules, settings: Settings) -> Rules:
@@ -47,8 +52,8 @@ def _sensitive(rules: Rules, settings: Settings) -> Rules:
 
 
 class Change(NamedTuple):
-    index: int
-    """Pitch index."""
+    key: int
+    """The pitch's index."""
     on: bool
     time: float
     """In frames: frame t ends at t + 1."""
@@ -82,6 +87,16 @@ def _end(p: int, time: float, state: np.ndarray, changes: np.ndarray, count: int
 
 
 @kernel
+def _is_echo(p: int, time: float, sounding: np.ndarray, state: np.ndarray) -> bool:
+    """A sound between two semitones may raise both. The second counts only if the two together are too sure for one."""
+    for other in (p - 1, p + 1):
+        together = 0 <= other < PITCHES and state[other, _ON] and abs(time - state[other, _ONSET]) < _SHORTEST_NOTE
+        if together and sounding[p] + sounding[other] < _TWO_NOTES and sounding[other] > 0.3:
+            return True
+    return False
+
+
+@kernel
 def _decide(
     sounding: np.ndarray,
     began: np.ndarray,
@@ -91,7 +106,7 @@ def _decide(
     state: np.ndarray,
     changes: np.ndarray,
 ) -> int:
-    wait, onset, haste, release, release_frames, rescue, rescue_frames = rules
+    earliest, wait, onset, haste, release, release_frames, rescue, rescue_frames, ring = rules
     lowest, highest, monophonic = limits
     count = 0
     for p in range(lowest, highest + 1):
@@ -104,10 +119,14 @@ def _decide(
         age /= mass
         state[p, _QUIET] = state[p, _QUIET] + 1 if sounding[p] < release else 0
         state[p, _LOUD] = state[p, _LOUD] + 1 if sounding[p] > rescue and not state[p, _ON] else 0
-        struck = mass / (1 - min(mass, 0.9995)) > onset / (1 - onset) * np.exp(haste * max(0, wait - age))
+        struck = age >= earliest and mass / (1 - min(mass, 0.9995)) > onset / (1 - onset) * np.exp(
+            haste * max(0, wait - age)
+        )
         if struck or state[p, _LOUD] >= rescue_frames:
             time = max(0, now - age - 0.5 if struck or mass > 0.2 else now - rescue_frames - 3)
-            rival = np.argmax(state[:, _ON]) if monophonic else p
+            if _is_echo(p, time, sounding, state):
+                continue
+            rival = int(np.argmax(state[:, _ON])) if monophonic else p
             if rival != p and state[rival, _ON]:
                 as_fresh = time - state[rival, _ONSET] < _SHORTEST_REPEAT
                 if (as_fresh or not struck) and sounding[rival] >= 0.7 * sounding[p]:
@@ -121,6 +140,10 @@ def _decide(
             count += 1
         elif state[p, _ON] and state[p, _QUIET] >= release_frames:
             count = _end(
-                p, max(now - release_frames - 0.5, min(now, state[p, _ONSET] + _SHORTEST_NOTE)), state, changes, count
+                p,
+                max(min(now, now - release_frames + ring), min(now, state[p, _ONSET] + _SHORTEST_NOTE)),
+                state,
+                changes,
+                count,
             )
     return count

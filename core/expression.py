@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from math import log10
 
-from .features import deviation_of, loudness
+from .analysis import HARMONIC_BINS
+from .cqt import BINS, BINS_PER_SEMITONE
+from .features import deviation_of
 from .listener import Heard
 from .pitch import PITCHES
 
 _LOUDEST_DB, _STEPS_PER_DB = -6.0, 1.9
+_PARTIAL_BINS = HARMONIC_BINS[:8].round().astype(int)
 _SETTLING_FRAMES = 7
 _SMOOTHING = 0.6
 _STEADY = 0.14  # semitones that a note may stray from where it began and still count as steady
@@ -17,8 +20,8 @@ _FINEST, _WIDEST = 0.02, 2.0
 
 def velocity(index: int, since_onset: Sequence[Heard]) -> int:
     """From the note's absolute level, so that it follows the playing and not the loudest note so far."""
-    level = max(loudness(heard.planes, index) + 10 * log10(heard.peak) for heard in since_onset[-3:])
-    return velocity_at(level)
+    bins = 1 + BINS_PER_SEMITONE * index + _PARTIAL_BINS
+    return velocity_at(10 * log10(max(heard.quick[bins[bins < BINS]].sum() for heard in since_onset[-4:]) + 1e-20))
 
 
 def velocity_at(level: float) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .analysis import HARMONIC_BINS, Frame, deviation
+from .analysis import Frame, deviation
 from .compiled import copy, f32, fast_log, kernel
 from .cqt import BINS, BINS_PER_SEMITONE
 from .isa import FLOOR
@@ -122,17 +122,6 @@ def gather(planes: np.ndarray, view: np.ndarray, pitches: np.ndarray) -> np.ndar
 def deviation_of(planes: np.ndarray, index: int) -> float:
     """How many semitones the partials near a pitch index lie above it."""
     return (2 * planes[DEVIATION + index] - 1) * _DEVIATION_REACH
-
-
-@kernel
-def loudness(planes: np.ndarray, index: int) -> float:
-    """The power of a pitch index's first partials, in dB relative to the recent peak."""
-    total = 0.0
-    for offset in HARMONIC_BINS[:8]:
-        b = 1 + index * BINS_PER_SEMITONE + round(offset)
-        if b < BINS:
-            total += 10 ** ((max(planes[QUICK + b], planes[FINE + b]) - 1) * RANGE_DB / 10)
-    return 10 * np.log10(total)
 
 
 @kernel

@@ -17,8 +17,10 @@ def plan(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     order = np.array([int(f"{i:0{bits}b}"[::-1], 2) for i in range(half // _LANES)])
     first = np.exp(-2j * np.pi * np.outer(np.arange(_LANES), np.arange(_LANES)) / _LANES)
     turns = np.concatenate([np.exp(-1j * np.pi * np.arange(1 << k) / (1 << k)) for k in range(half.bit_length())])
-    columns = np.stack([np.c_[first.real, first.imag], np.c_[-first.imag, first.real]], axis=1).reshape(32, 32)
-    return order, pack(columns.T, np.zeros(2 * _LANES)), np.stack([turns.real, turns.imag]).astype(np.float32)
+    columns = np.stack([np.c_[np.real(first), np.imag(first)], np.c_[-np.imag(first), np.real(first)]], axis=1).reshape(
+        32, 32
+    )
+    return order, pack(columns.T, np.zeros(2 * _LANES)), np.stack([np.real(turns), np.imag(turns)]).astype(np.float32)
 
 
 @kernel

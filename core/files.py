@@ -53,13 +53,13 @@ def require_file(path: PathLike, largest: int | None = None) -> Path:
 
 
 def require_free(paths: Iterable[Path], inputs: Iterable[PathLike] = (), *, force: bool = False) -> None:
-    """Refuse, before any work, results that would replace an input, an earlier result without `force`, or cannot be written."""
-    taken = {(facts.st_dev, facts.st_ino) for path in inputs if os.path.exists(path) for facts in [os.stat(path)]}  # noqa: PTH
+    """Refuse results that cannot be written, or would replace an input or, without `force`, anything at all."""
+    taken = set(map(_identity, inputs))
     tried = set()
     for path in paths:
         try:
             if path.exists():
-                if (path.stat().st_dev, path.stat().st_ino) in taken:
+                if _identity(path) in taken:
                     raise SostenutoError(f"{path} is an input, which is never overwritten; choose another output")
                 if not path.is_file():
                     raise SostenutoError(f"{path} is a folder or a device; choose another output")
@@ -70,3 +70,12 @@ def require_free(paths: Iterable[Path], inputs: Iterable[PathLike] = (), *, forc
                 tried.add(nearest)
         except OSError as error:
             raise SostenutoError(f"cannot write {path}: {error.strerror}; choose another place") from error
+
+
+def _identity(path: PathLike) -> tuple[int, int] | None:
+    """The same for every name of one file."""
+    try:
+        facts = Path(path).stat()
+    except OSError:
+        return None
+    return facts.st_dev, facts.st_ino

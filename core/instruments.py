@@ -67,12 +67,9 @@ def read_instrument(path: Path) -> Instrument:
             facts = json.loads(str(stored["header"]))
             if facts.pop("version") > FORMAT_VERSION:
                 raise SostenutoError(f"{path} was made by a newer Sostenuto; upgrade to use it")
-            levels = (stored[key].astype(np.float32) for key in ("partials", "noise"))
+            levels = {key: stored[key].astype(np.float32) for key in ("partials", "noise")}
             model = Instrument(
-                *(facts[key] for key in ("name", "program", "low", "high", "monophonic")),
-                *levels,
-                stored["example_pitches"],
-                stored["examples"],
+                **facts, **levels, example_pitches=stored["example_pitches"], examples=stored["examples"]
             )
         sound = (
             model.partials.shape == (PITCHES, PARTIALS)

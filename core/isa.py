@@ -97,7 +97,7 @@ def spectral_cost(x: np.ndarray, model: np.ndarray) -> float:
     for b in range(BINS):
         error = x[b] - fast_log(model[b])
         total += PRECISION[b] * error * error
-    return 0.5 * total
+    return float(0.5 * total)
 
 
 @kernel
@@ -217,7 +217,7 @@ def _track(
 
     tried = 0
     for slot in range(SLOTS):
-        best = np.argmax(waiting)
+        best = int(np.argmax(waiting))
         if pitch[slot] < 0 and tried < _PROPOSALS and waiting[best] > _LEAST_PROPOSAL:
             tried, waiting[best] = tried + 1, 0
             if templates[3][usual[best], best]:
@@ -239,7 +239,7 @@ def _track(
 
     for slot in range(SLOTS):
         unchecked[slot] = unchecked[slot] + 1 if pitch[slot] >= 0 else 0
-    slot = np.argmax(unchecked)
+    slot = int(np.argmax(unchecked))
     if unchecked[slot]:
         note, unchecked[slot] = pitch[slot], 0
         costs = instrument_costs(x, mixture(voices, noise, slot), templates, note, values[slot])

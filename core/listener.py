@@ -29,6 +29,8 @@ class Heard(NamedTuple):
     belief: Belief
     misfit: np.ndarray
     """ISA's cost for each pitch and each of `Listener.instruments`."""
+    quick: np.ndarray
+    """The power under the short windows, on its true scale."""
     peak: float
     semitones: float
     """How far the tuning lies above A = 440 Hz."""
@@ -88,4 +90,6 @@ class Listener:
             self._frames += 1
             needed = self._resampler.needed_for(self._frames * HOP)
             emitted = (needed if self._end is None else min(needed, self._end)) / self._rate
-            yield Heard(planes, belief, frame.evidence.misfit, frame.peak, semitones, emitted)
+            yield Heard(
+                planes, belief, frame.evidence.misfit, frame.spectrum.quick.copy(), frame.peak, semitones, emitted
+            )

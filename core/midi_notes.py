@@ -100,7 +100,7 @@ class _Channel:
 
 
 def read_midi(path: Path) -> list[Note]:
-    """Types 0 and 1. The pedal lengthens notes, and a note that is never closed lasts until its pitch comes again or the end."""
+    """Types 0 and 1. The pedal lengthens notes, and an unclosed one lasts until its pitch comes again, or the end."""
     file = _parse(path)
     known = programs()
     timed = []

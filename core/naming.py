@@ -25,7 +25,9 @@ _CATCH_UP_STEPS = 6
 _MEMORY_SECONDS = 15.0
 _STRANGER = 0.01
 _HEARD_SHARE = 0.15
-_LEAP_COST, _LONGEST_LEAP = 0.2, 12
+_CONTEXT_WEIGHT, _STUBBORNNESS = 2.0, 0.4
+_INEXPERIENCE = 0.1  # seconds of music near a pitch that count for as much as none
+_NEARNESS = np.exp(-np.abs(np.arange(PITCHES)[:, None] - np.arange(PITCHES)) / 4) + 0.01
 _BUSY_COST = 3.0
 _TOGETHER_SECONDS = 0.07
 
@@ -145,38 +147,37 @@ def softmax(scores: np.ndarray) -> np.ndarray:
 
 
 class Namer:
-    """Names a note at once, from its first moments and from who has been playing. Finished notes teach it."""
+    """Names a note at once, from its first moments and from who has been playing where. Finished notes teach it."""
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
         count = len(judge.orchestra)
         self._monophonic = np.array([model.monophonic for model in judge.orchestra])
-        self._shares = np.zeros(count)
-        self._pitches, self._onsets = np.full(count, 60.0), np.full(count, -np.inf)
-        self._updated = 0.0
+        self._shares, self._registers = np.zeros(count), np.zeros((PITCHES, count))
+        self._onsets, self._updated = np.full(count, -np.inf), 0.0
 
     @property
     def heard(self) -> dict[str, float]:
         """The instruments that have played much of the recent music, with their shares, the largest first."""
         shares = self._shares / (self._shares.sum() + 1e-9)
-        return {
-            self._judge.orchestra[i].name: float(shares[i]) for i in np.argsort(-shares) if shares[i] > _HEARD_SHARE
-        }
+        ranked = np.argsort(-shares)
+        return {self._judge.orchestra[i].name: float(shares[i]) for i in ranked if shares[i] > _HEARD_SHARE}
 
     def name(self, pitch: int, time: float, sound: Sound) -> str:
-        leaps = np.minimum(np.abs(pitch - self._pitches), _LONGEST_LEAP)
-        busy = time - self._onsets < _TOGETHER_SECONDS
-        context = self._prior() - self._monophonic * (_LEAP_COST * (leaps - _LONGEST_LEAP / 2) + _BUSY_COST * busy)
+        busy = self._monophonic & (time - self._onsets < _TOGETHER_SECONDS)
+        context = _CONTEXT_WEIGHT * self._prior(pitch) - _BUSY_COST * busy
         best = int(np.argmax(self._judge.scores(pitch, sound) + context))
         self._onsets[best] = time
         return self._judge.orchestra[best].name
 
     def learn(self, pitch: int, time: float, sound: Sound) -> None:
-        odds = softmax(self._judge.scores(pitch, sound) + 0.3 * self._prior())
-        self._shares *= np.exp(min(0, self._updated - time) / _MEMORY_SECONDS)
-        self._shares += odds * sound.steps * STRIDE * FRAME_SECONDS
-        self._pitches += odds * (pitch - self._pitches)
+        odds = softmax(self._judge.scores(pitch, sound) + _STUBBORNNESS * self._prior(pitch))
+        odds *= sound.steps * STRIDE * FRAME_SECONDS
+        kept = np.exp(min(0, self._updated - time) / _MEMORY_SECONDS)
+        self._shares = kept * self._shares + odds
+        self._registers = kept * self._registers + _NEARNESS[pitch - LOWEST, :, None] * odds
         self._updated = time
 
-    def _prior(self) -> np.ndarray:
-        return 1.5 * np.log(self._shares / (self._shares.sum() + 0.3) + _STRANGER)
+    def _prior(self, pitch: int) -> np.ndarray:
+        near = self._registers[pitch - LOWEST]
+        return np.log(near / (near.sum() + _INEXPERIENCE) + _STRANGER)

@@ -25,6 +25,8 @@ WATCHED = 20
 _PLAUSIBLE, _IMPLAUSIBLE, _PATIENCE = 0.45, 0.2, 0.8
 
 Weights = Mapping[str, np.ndarray]
+Trace = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The watched pitches of one frame, their states, and every pitch's chance of sounding."""
 
 
 class Belief(NamedTuple):
@@ -69,17 +71,19 @@ class Network:
         return self._belief
 
     @property
-    def trace(self) -> tuple[np.ndarray, np.ndarray]:
+    def trace(self) -> Trace:
         pitches = self._state[0].nonzero()[0]
-        return pitches, self._state[2][pitches]
+        return pitches, self._state[2][pitches], self._belief.sounding.copy()
 
 
-def hindsight(weights: Weights, traces: list[tuple[np.ndarray, np.ndarray]]) -> list[Belief]:
+def hindsight(weights: Weights, traces: list[Trace]) -> list[Belief]:
     """A belief for each trace, given those after it too. The last half second's are less sure."""
     packed = layers(weights, "backwards", "remerge", "reanswer")
     memory, beliefs = _memory(packed[0]), [_no_belief() for _ in traces]
-    for (pitches, summary), belief in zip(reversed(traces), reversed(beliefs)):
+    for (pitches, summary, causal), belief in zip(reversed(traces), reversed(beliefs)):
         _look_back(pitches, summary, packed, memory, *belief)
+        # Looking back, being watched seems like sounding; the causal belief has no such bias.
+        belief.sounding[:] = (belief.sounding + causal) / 2
     return beliefs
 
 

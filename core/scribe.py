@@ -46,7 +46,7 @@ class Scribe:
         events: list[Event] = []
         emitted = heard.emitted + self.skipped
         for change in self._decoder.process(heard.belief):
-            time, pitch = min(change.time * FRAME_SECONDS + self.skipped, emitted), LOWEST + change.index
+            time, pitch = min(change.time * FRAME_SECONDS + self.skipped, emitted), LOWEST + change.key
             if change.on and not _is_hum(pitch, heard) and time < emitted:
                 events.append(self._begin(change, time, emitted))
             elif pitch in self.sounding:
@@ -62,13 +62,13 @@ class Scribe:
         return [self._end(pitch, seconds + self.skipped, seconds + self.skipped) for pitch in sorted(self.sounding)]
 
     def _begin(self, change: Change, time: float, emitted: float) -> NoteOn:
-        age, pitch = max(1, round(self._decoder.now - change.time)), LOWEST + change.index
+        age, pitch = max(1, round(self._decoder.now - change.time)), LOWEST + change.key
         since_onset = list(self._recent)[-age:]
-        self._ear.begin(change.index, since_onset)
-        name = self.namer.name(pitch, time, self._ear.sound(change.index))
-        self.sounding[pitch] = NoteOn(time, pitch, name, emitted, velocity(change.index, since_onset))
+        self._ear.begin(change.key, since_onset)
+        name = self.namer.name(pitch, time, self._ear.sound(change.key))
+        self.sounding[pitch] = NoteOn(time, pitch, name, emitted, velocity(change.key, since_onset))
         if self._bends:
-            self._benders[pitch] = Bender(change.index, age, since_onset[-1])
+            self._benders[pitch] = Bender(change.key, age, since_onset[-1])
         return self.sounding[pitch]
 
     def _end(self, pitch: int, time: float, emitted: float) -> NoteOff:

@@ -138,7 +138,8 @@ def truncated_normal(precision: float, pull: float, rng: Generator) -> float:
     spread = 1 / np.sqrt(precision + 1e-200)
     edge = -pull * spread
     while edge < 0:
-        if (draw := rng.standard_normal()) > edge:
+        draw = rng.standard_normal()
+        if draw > edge:
             return (draw - edge) * spread
     rate = (edge + np.sqrt(edge * edge + 4)) / 2
     while True:

@@ -21,7 +21,7 @@ from .nsgt import SCALE
 STEPS_PER_SEMITONE = 3
 GRID = LOWEST + (np.arange(STEPS_PER_SEMITONE * PITCHES) - 1) / STEPS_PER_SEMITONE
 """The pitches of the blind model's cells."""
-SPARSENESS = 0.4
+SPARSENESS = 0.6
 """β, for a spectrogram whose sum is I × T."""
 MOST_SPARSENESS = 1.0
 ITERATIONS = 30

@@ -1,7 +1,7 @@
 """Long recordings as overlapping blocks, and the blocks' results as seamless audio again."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,8 @@ _MOST_SAMPLES = 2_400_000  # in all channels together, which bounds the memory
 _FADE_SECONDS = 0.25
 
 
-class Block(NamedTuple):
+@dataclass(frozen=True)
+class Block:
     audio: np.ndarray
     """(samples, channels), margins included, and silent beyond the recording."""
     start: int

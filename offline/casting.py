@@ -97,7 +97,7 @@ def _survey(recording: Recording, notes: Sequence[Note], progress: Progress) -> 
         weighted = families.shares(spectrogram**2) * spectrogram[..., None]
         energy += np.einsum("tbf,tb->f", weighted[own], spectrogram[own], dtype=float)
         frames = np.clip((spans - block.start * FRAME_RATE).round().astype(int), own.start, own.stop)
-        for i in np.flatnonzero(frames[:, 1] > frames[:, 0]):
+        for i in np.flatnonzero(frames[:, 1] > frames[:, 0]).tolist():
             bins = SCALE.to_bin(to_hz(notes[i].pitch) * np.arange(1, 9)).round().astype(int)
             odds[i] += weighted[frames[i, 0] : frames[i, 1], bins[bins < block.cqt.bins]].sum(axis=(0, 1))
     return odds / odds.sum(axis=1, keepdims=True), energy / energy.sum()

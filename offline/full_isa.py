@@ -40,7 +40,7 @@ _COLOUR_BINS = 24
 
 def hear(recording: Recording, settings: Settings, orchestra: tuple[Instrument, ...], progress: Progress) -> Hearing:
     bank, voices = tuple(templates(orchestra)), tuple(isa.silence())
-    price = NOTE_COST * 4 ** (0.5 - settings.sensitivity)
+    price = NOTE_COST / 2 * 4 ** (0.5 - settings.sensitivity)
     runs: dict[int, list] = {}
     finished: list[list] = []
     step = 0
@@ -117,6 +117,11 @@ def _blocks(recording: Recording, settings: Settings, progress: Progress) -> Ite
 
 
 @kernel
+def _taken(pitch: np.ndarray) -> list[int]:
+    return [slot for slot in range(SLOTS) if pitch[slot] >= 0]
+
+
+@kernel
 def _gain(x: np.ndarray, noise: np.ndarray, bank: tuple, voices: tuple, slot: int) -> float:
     """Refit one note, and return how far it lowers the cost."""
     pitch, instrument, values, spectra = voices
@@ -151,25 +156,26 @@ def _search(
         candidates = np.argsort(-shares[t])[:_CANDIDATES]
         for _ in range(2 * SLOTS):
             weakest, least = -1, 0.0
-            for slot in np.flatnonzero(pitch >= 0):
-                if (margin := _gain(x, noise, bank, voices, slot) - prices[pitch[slot]]) < least:
+            for slot in _taken(pitch):
+                margin = _gain(x, noise, bank, voices, slot) - prices[pitch[slot]]
+                if margin < least:
                     weakest, least = slot, margin
             if weakest >= 0:
                 candidates[candidates == pitch[weakest]] = -1
                 pitch[weakest] = -1
                 continue
-            slot, best, most = np.argmin(pitch), -1, 0.0
+            slot, best, most = int(np.argmin(pitch)), -1, 0.0
             if pitch[slot] >= 0:
                 break
             for k, note in enumerate(candidates):
                 if note >= 0 and bank[3][usual[note], note] and not (pitch == note).any():
-                    margin = _try(x, noise, bank, voices, slot, note, usual[note]) - prices[note]
+                    margin = _try(x, noise, bank, voices, slot, note, int(usual[note])) - prices[note]
                     best, most = (note, margin) if margin > most else (best, most)
                     candidates[k], pitch[slot] = note if margin > 0 else -1, -1
             if best < 0:
                 break
-            _try(x, noise, bank, voices, slot, best, usual[best])
-        for slot in np.flatnonzero(pitch >= 0):
+            _try(x, noise, bank, voices, slot, best, int(usual[best]))
+        for slot in _taken(pitch):
             note, row = pitch[slot], costs[t, pitch[slot]]
             found = isa.instrument_costs(x, isa.mixture(voices, noise, slot), bank, note, values[slot])
             copy(found - found.min(), row)

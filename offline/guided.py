@@ -114,9 +114,11 @@ def _best_path(scores: np.ndarray, stiffness: float) -> np.ndarray:
         for row in range(width):
             totals[row] = -np.inf
             for origin in range(width):
-                if (total := before[origin] - stiffness * abs(row - origin) + scores[t, row]) > totals[row]:
+                total = before[origin] - stiffness * abs(row - origin) + scores[t, row]
+                if total > totals[row]:
                     totals[row], origins[t, row] = total, origin
-    row = np.argmax(totals)
+    best = np.argmax(totals)
     for t in range(count - 1, -1, -1):
-        path[t], row = row, origins[t, row]
+        path[t] = best
+        best = origins[t, best]
     return path

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import uniform_filter1d
 
 from ..core.instruments import Instrument
 from ..core.notes import Note
@@ -17,7 +17,7 @@ from .sources import Progress
 _SHARPNESS = 1.6  # the exponent on magnitudes: 2 would be Wiener's filter
 _NETWORK_VOTE, _NOTES_VOTE = 0.85, 0.3
 _UNCLAIMED = 1e-4  # of the block's mean magnitude: what no note comes near goes to the rest
-_BLUR = 7, 41  # frames and bins over which a note claims the noise around it
+_BLUR_FRAMES, _BLUR_BINS = 7, 41  # over which a note claims the noise around it
 _REACH_SECONDS = 0.6
 
 
@@ -46,14 +46,14 @@ def guided(spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast) -> tuple[
     if not notes:
         return parts, spectrogram / (spectrogram.mean() + np.float32(1e-30))
     model = Guided(spectrogram, notes, cast.models, [cast.slack.get(note.instrument, 0) for note in notes]).fit()
-    for part, name in zip(parts, cast.players):
-        part[:] = model.notes(np.array([note.instrument == name for note in notes])[model.owners])
+    for index, name in enumerate(cast.players):
+        parts[index] = model.notes(np.array([note.instrument == name for note in notes])[model.owners])
     return parts * spectrogram.size, model.background() * spectrogram.size
 
 
 def by_notes(parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Shares from the notes alone. The noise near a note, which holds its attack and breath, goes with it."""
-    near = np.maximum(uniform_filter(parts, (1, *_BLUR)), 0)
+    near = np.maximum(uniform_filter1d(uniform_filter1d(parts, _BLUR_FRAMES, 1), _BLUR_BINS, 2), 0)
     claims = parts**_SHARPNESS + noise**_SHARPNESS * near / (near.sum(axis=0) + _UNCLAIMED)
     return claims / ((parts**_SHARPNESS).sum(axis=0) + noise**_SHARPNESS + 1e-30)
 
@@ -68,7 +68,7 @@ def by_network(spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast) -> tu
     claims = by_notes(*guided(spectrogram * np.sqrt(1 - np.minimum(drums, 1)), notes, cast)) + np.float32(1e-4)
     # A family's share is divided among its members by their notes; a family with no member goes to whoever has notes.
     of_family = np.tensordot(kinds.T, claims, 1)
-    present = kinds.any(axis=0)
+    present = kinds.sum(axis=0) > 0
     votes = np.zeros_like(claims)
     for k in np.flatnonzero(present):
         votes += (
@@ -83,7 +83,7 @@ def by_network(spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast) -> tu
 def by_selection(
     spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The paper's masks (16, 17): blind BHAD's activations under each player's notes. Its noise stands for the drums."""
+    """The paper's masks (16, 17): blind BHAD's activations under each player's notes. Its noise is the drums."""
     model = Blind(spectrogram).fit(progress)
     chosen = np.zeros((len(cast.players), len(spectrogram), len(GRID)), np.float32)
     for note in notes:

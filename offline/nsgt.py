@@ -81,7 +81,7 @@ class InvertibleCQT:
         out = np.empty((self.frames, self.bins, len(bands[0])), np.float32)
         for k, (band, other) in enumerate(zip(bands, others or bands)):
             factor = band.shape[1] // self.frames
-            power = np.roll(band.real * other.real + band.imag * other.imag, factor // 2, axis=1)
+            power = np.roll(np.real(band) * np.real(other) + np.imag(band) * np.imag(other), factor // 2, axis=1)
             out[:, k] = (power.reshape(len(band), self.frames, factor) @ np.full(factor, 1 / factor, np.float32)).T
         return out
 

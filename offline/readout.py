@@ -17,7 +17,7 @@ from .nsgt import FRAME_RATE, SCALE
 from .sources import Progress, Recording, unwatched
 
 _TOP_BIN = int(SCALE.to_bin(7040))
-_RANGE_DB = 20.0  # the paper's A_min
+_RANGE_DB = 17.0  # the paper's A_min
 _RELEASE = 0.5
 _SHORTEST_FRAMES = 5
 _SILENCE = 1e-5

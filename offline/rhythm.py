@@ -36,7 +36,7 @@ def nmf(data: np.ndarray, weights: np.ndarray, bases: np.ndarray, iterations: in
 def start(
     spectrogram: np.ndarray, bases: int, seed: int, segment_frames: int
 ) -> tuple[bgs_nmf.State, list[np.ndarray]]:
-    """The segments, scaled to a mean of one, and a first state. A median split stands in for the paper's solo segments."""
+    """The segments, scaled to a mean of one, and a first state. A median split replaces the paper's solo ones."""
     rng, data = np.random.default_rng(seed), spectrogram.astype(float) / (spectrogram.mean(dtype=float) + 1e-30)
     shared, drums = min(max(1, round(SHARED_PART * bases)), bases - 1), data * by_median(data)
 

@@ -11,7 +11,7 @@ from . import blocks
 from .nsgt import Scale
 from .sources import Progress, Recording, unwatched
 
-_SCALE = Scale(bins_per_octave=24, knee=0, lowest=27.5, reach=1)
+_SCALE = Scale(bins_per_octave=24, knee=0, lowest=27.5, reach=1.5)
 _MEDIAN_BINS = 3
 
 

@@ -4,6 +4,7 @@ PortAudio hangs or aborts when its server dies, rtmidi may block, and a plugin m
 killed and started afresh; it also keeps the audio callback clear of the engine's GIL.
 """
 
+import atexit
 import json
 import os
 import signal
@@ -96,7 +97,7 @@ def ask(module: str, request: dict[str, Any], timeout: float, who: str, remedy: 
 
 
 def serve(work: Callable[[dict[str, Any], Iterator[Any], Send], None], grace: float = _GRACE_SECONDS) -> None:
-    """The child's side. `work` gets the request, the values that follow until the parent closes or dies, and a way to answer."""
+    """The child's side. `work` gets the request, what follows until the parent goes, and a way to answer."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # libraries chatter on stdout
@@ -122,4 +123,5 @@ def serve(work: Callable[[dict[str, Any], Iterator[Any], Send], None], grace: fl
     except SostenutoError as error:
         send({"error": str(error)})
     finally:
-        os._exit(0)  # PortAudio's own exit handler can hang
+        atexit._run_exitfuncs()  # leaves JACK in good order; if that hangs, `read` ends the process
+        os._exit(0)

@@ -1,14 +1,11 @@
 """The process in which a plugin is loaded and played for the first time."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .child import Send, serve
-from .plugins import open_external
+from .plugins import exercise, open_external
 
 _MOST_CHOICES = 12
 
@@ -27,12 +24,7 @@ def _work(request: dict[str, Any], _: Iterator[Any], send: Send) -> None:
         {"name": name, "value": parameter.string_value, "range": _range(parameter)}
         for name, parameter in plugin.parameters.items()
     ]
-    for channels in (1, 2):
-        with suppress(RuntimeError, ValueError):
-            if plugin.is_instrument:
-                plugin([(b"\x90\x3c\x40", 0.0)], 0.05, 48_000, channels)
-            else:
-                plugin(np.zeros((channels, 512), np.float32), 48_000)
+    exercise(plugin)
     send({"name": plugin.name, "kind": "instrument" if plugin.is_instrument else "effect", "parameters": rows})
 
 

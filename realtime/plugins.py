@@ -5,12 +5,14 @@ import math
 import os
 import re
 import sys
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pedalboard
 
 from ..core.errors import SostenutoError
@@ -99,18 +101,27 @@ def describe(name: str, preset: str | None) -> dict[str, Any]:
     return {"name": place, "kind": "built-in effect", "parameters": rows}
 
 
-def load(slot: Slot, *, instrument: bool) -> Any:
-    """Call this on the main thread: plugins insist."""
+def load(slot: Slot, into: list[Any], *, instrument: bool) -> None:
+    """Add a plugin to a list that `release_with` looks after. Call this on the main thread: plugins insist."""
     place = locate(slot.plugin)
     if instrument != (isinstance(place, Path) and _vet(place, slot.preset)["kind"] == "instrument"):
         kind, flag = ("an effect", "--effect") if instrument else ("an instrument", "--synth")
         raise SostenutoError(f"{slot.plugin} is {kind}; give it with {flag}")
     if slot.preset and isinstance(place, str):
         raise SostenutoError(f"the built-in {place} takes no preset; set its parameters by name")
-    plugin = open_external(place, slot.preset) if isinstance(place, Path) else getattr(pedalboard, place)()
+    into.append(open_external(place, slot.preset) if isinstance(place, Path) else getattr(pedalboard, place)())
     for name, value in slot.parameters.items():
-        _set(plugin, slot.plugin, "_".join(name.casefold().split()), value)
-    return plugin
+        _set(into[-1], slot.plugin, "_".join(name.casefold().split()), value)
+
+
+def exercise(plugin: Any) -> None:
+    """Run a moment of sound through a plugin. Only then do new parameter values reach its state."""
+    for channels in (1, 2):
+        with suppress(RuntimeError, ValueError), quiet():
+            if plugin.is_instrument:
+                plugin([(b"\x90\x3c\x40", 0.0)], 0.05, 48_000, channels)
+            else:
+                plugin(np.zeros((channels, 512), np.float32), 48_000)
 
 
 def open_external(path: Path, preset: str | None) -> Any:
@@ -140,9 +151,19 @@ def open_external(path: Path, preset: str | None) -> Any:
     return plugin
 
 
+def release_with(owner: object, loaded: list[Any]) -> None:
+    """Unload the plugins quietly when their owner goes."""
+
+    def release() -> None:
+        with quiet():
+            loaded.clear()
+
+    weakref.finalize(owner, release)
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Plugins print as they load."""
+    """Plugins print as they load and unload."""
     sys.stdout.flush()
     saved, sink = [os.dup(1), os.dup(2)], os.open(os.devnull, os.O_WRONLY)
     try:

@@ -11,7 +11,7 @@ _HEADER = 64
 
 
 class Ring:
-    """One writer and one reader, with no lock. The writer never waits; a reader that falls behind loses the oldest audio."""
+    """One writer and one reader, with no lock. The writer never waits; a slow reader loses the oldest audio."""
 
     def __init__(self, path: Path, channels: int) -> None:
         with path.open("r+b") as file:

@@ -19,7 +19,7 @@ from ..core.notes import Event, NoteOn
 from ..core.resample import Resampler
 from ..core.settings import DEFAULT_TEMPO
 from .devices import Microphone, Playback, open_input
-from .effects import Effects
+from .effects import Effects, require_live
 from .engine import Engine
 from .monitor import BLOCK, Monitor
 from .ports import Router
@@ -69,6 +69,7 @@ class Session:
         check_tempo(tempo)
         check_paths(record, record_audio, [Path(rig.input or "")], force)
         orchestra([*rig.routes, *rig.settings.instruments])
+        require_live(rig.effects + rig.post_effects)
         with ExitStack() as parts:
             self._input: Kept[Microphone | Playback] = Kept(partial(open_input, rig.input, rig.channel))
             parts.callback(self._input.close)

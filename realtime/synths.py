@@ -35,7 +35,9 @@ class PluginSynth:
     """All notes go to channel 1, with no program change, which would undo the user's preset."""
 
     def __init__(self, slot: Slot, rate: int, block: int) -> None:
-        self._plugin, self._rate, self._block = plugins.load(slot, instrument=True), rate, block
+        self._loaded, self._rate, self._block = [], rate, block
+        plugins.release_with(self, self._loaded)
+        plugins.load(slot, self._loaded, instrument=True)
         self._performer = Performer({}, channels=dict.fromkeys(["", "drums", *programs()], 0))
         for self._channels in (2, 1):
             try:
@@ -59,7 +61,7 @@ class PluginSynth:
 
     def _call(self, messages: list[tuple[bytes, float]], count: int) -> np.ndarray:
         # Half a sample more, or pedalboard's rounding makes some blocks one short.
-        return self._plugin(messages, (count + 0.5) / self._rate, self._rate, self._channels, self._block, False)
+        return self._loaded[0](messages, (count + 0.5) / self._rate, self._rate, self._channels, self._block, False)
 
 
 class SoundFont:
@@ -73,7 +75,7 @@ class SoundFont:
             with redirect_stdout(io.StringIO()):
                 import fluidsynth
         except (ImportError, OSError):
-            remedy = "install it with `sudo apt install fluidsynth`, `brew install fluid-synth` or `choco install fluidsynth`"
+            remedy = "install it with `sudo apt install fluidsynth`, or your system's package of it"
             raise SostenutoError(f"SoundFonts need the FluidSynth library; {remedy}") from None
         with plugins.quiet():
             self._synth: Any = fluidsynth.Synth(gain=_FONT_GAIN, samplerate=rate, channels=16)
@@ -112,7 +114,7 @@ def _open(slot: Slot, rate: int, block: int) -> Synth:
 
 
 class Synths:
-    """Each note goes to the synths of its instrument, or else to those of none; with no such synth, to the built-in one."""
+    """Each note goes to the synths of its instrument, or else to those of none, or else to the built-in one."""
 
     def __init__(self, slots: Sequence[Slot], rate: int, block: int) -> None:
         self._own = {normal_name(slot.instrument) for slot in slots if slot.instrument}

@@ -61,9 +61,8 @@ class Take:
                 self._journal = self._files.enter_context(draft_of(notes).open("x", encoding="utf-8", buffering=1))
                 print(json.dumps({"version": JOURNAL_VERSION, "tempo": tempo, "mpe": mpe}), file=self._journal)
             if audio:
-                self._wave = self._files.enter_context(
-                    wave.open(self._files.enter_context(draft_of(audio).open("xb")), "wb")
-                )
+                file = self._files.enter_context(draft_of(audio).open("xb"))
+                self._wave = self._files.enter_context(wave.Wave_write(file))
                 self._wave.setparams((1, 3, rate, 0, "NONE", ""))
         except OSError as error:
             raise SostenutoError(f"cannot write {error.filename}: {error.strerror}; choose another place") from error

@@ -10,11 +10,14 @@ from sostenuto.core.cqt import FRAME_SECONDS, HOP, RATE
 from sostenuto.core.instruments import shipped
 from sostenuto.core.resample import Resampler
 
+from . import signals
 from .bank import Source
 from .scenes import Part, scene
 
 FRAMES = 1000
 CLIPS = 100
+MUSIC_SHARDS = 56
+"""The shards after these hold bare tones."""
 NAMES = (*CATALOGUE, "other")
 NOTE = np.dtype(
     [("clip", "i4"), ("onset", "f4"), ("offset", "f4"), ("pitch", "i4"), ("instrument", "i4"), ("part", "i4")]
@@ -45,7 +48,10 @@ def render(work: Path, sources: list[Source], shard: int, *, held_out: bool = Fa
     sources = [source for source in sources if source.held_out == held_out]
     clips, notes = np.empty((CLIPS, FRAMES, features.SIZE), np.uint8), []
     for clip in range(CLIPS):
-        audio, parts = scene(np.random.default_rng([held_out, shard, clip]), sources, FRAMES * FRAME_SECONDS, RATE)
+        rng, seconds = np.random.default_rng([held_out, shard, clip]), FRAMES * FRAME_SECONDS
+        audio, parts = (
+            signals.scene(rng, seconds, RATE) if shard >= MUSIC_SHARDS else scene(rng, sources, seconds, RATE)
+        )
         clips[clip] = planes(audio)
         notes += labels(clip, parts)
     np.save(planes_path(path), clips)

@@ -75,7 +75,7 @@ def fit(
     steps: int,
     rate: float = 3e-3,
 ) -> nn.Module:
-    """Minimise `loss(model, step)`, and return the running average of the weights that `judge` gave the lowest score."""
+    """Minimise `loss(model, step)`, and return the running average of the weights that `judge` scored lowest."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     matrices = [weight for weight in model.parameters() if weight.ndim > 1]

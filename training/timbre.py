@@ -17,7 +17,7 @@ from . import corpus
 from .fitting import Standardised, export, fit
 
 _BATCH = 96
-_COLOUR_DB, _RIPPLE_DB = 3.0, 2.0
+_COLOUR_DB, _RIPPLE_DB = 4.0, 3.0
 
 
 class Memory(nn.LSTM):

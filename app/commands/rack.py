@@ -65,14 +65,17 @@ def _edit(options: Namespace) -> None:
         raise SostenutoError(
             "a plugin's window needs a screen, and DISPLAY is not set; set its parameters by name instead"
         )
-    plugin = host.load(slot, instrument=kind == "instrument")
+    host.release_with(slot, loaded := [])
+    host.load(slot, loaded, instrument=kind == "instrument")
+    host.exercise(loaded[0])
     if options.edit:
         say("Close the plugin's window to finish." + " Add --save FILE to keep the changes." * (not options.save))
         try:
-            plugin.show_editor()
+            loaded[0].show_editor()
         except RuntimeError as error:
             raise SostenutoError(f"{slot.plugin} cannot show a window; set its parameters by name instead") from error
     if options.save:
+        host.exercise(loaded[0])
         with atomic(options.save) as draft:
-            draft.write_bytes(getattr(plugin, "preset_data", None) or plugin.raw_state)
+            draft.write_bytes(getattr(loaded[0], "preset_data", None) or loaded[0].raw_state)
         show(options.save)

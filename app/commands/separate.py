@@ -66,11 +66,11 @@ def _effects(specs: list[str], tracks: list[str]) -> list[Slot]:
         replace(slot, instrument=slot.instrument and normal_name(slot.instrument)) for slot in map(Slot.parse, specs)
     ]
     for slot in slots:
-        from ...realtime.plugins import load
+        from ...realtime.effects import Effects
 
         if slot.instrument and slot.instrument not in tracks:
             raise SostenutoError(f"there will be no track called {slot.instrument!r}; name one that --into asks for")
-        load(slot, instrument=False)
+        Effects([slot], 48_000, 2, 512)  # a bad one is refused before the work
     return slots
 
 

@@ -1,0 +1,105 @@
+"""Separation on DATA/stems/<piece>/<instrument>.flac, whose sum is the mixture; its cost; and SURE's error."""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import stft
+from sostenuto.core import read_audio, read_notes
+from sostenuto.offline import bgs_nmf, extract, rank, rhythm, separate, transcribe
+from sostenuto.offline.options import SEPARATION_METHODS
+from sostenuto.offline.sources import unwatched
+
+from .common import SOSTENUTO, cost, medley, table, write
+
+
+def _sdr(truth: np.ndarray, estimate: np.ndarray) -> float:
+    return float(10 * np.log10(np.sum(truth**2) / np.sum((truth - estimate) ** 2)))
+
+
+def _stems(piece: Path) -> dict[str, np.ndarray]:
+    return {path.stem: read_audio(path)[0] for path in sorted(piece.glob("*.flac"))}
+
+
+def quality(pieces: list[Path], method: str, folder: Path) -> list[float]:
+    figures = {name: [] for name in ("drums", "rest", "quartets", "bands", "lead")}
+    for piece in pieces:
+        stems = _stems(piece)
+        mixture = write(folder / "mixture.wav", whole := sum(stems.values()), read_audio(next(piece.glob("*.flac")))[1])
+        tracks = separate(mixture, folder, into=list(stems), method=method, force=True).tracks
+        found = {name: read_audio(path)[0] for name, path in tracks.items()}
+        figures["bands" if "drums" in stems else "quartets"].append(np.mean([_sdr(stems[n], found[n]) for n in stems]))
+        if "drums" in stems:  # which are the same whatever else is asked for
+            figures["drums"].append(_sdr(stems["drums"], found["drums"]))
+            figures["rest"].append(_sdr(whole - stems["drums"], whole - found["drums"]))
+        for lead in {"voice", "violin"} & set(stems):
+            tracks = extract(mixture, transcribe(piece / f"{lead}.flac"), folder, method=method, force=True).tracks
+            figures["lead"].append(_sdr(stems[lead], read_audio(tracks["selection"])[0]))
+    return [np.mean(values) for values in figures.values()]
+
+
+def _costs(pieces: list[Path], folder: Path) -> Iterator[list[object]]:
+    mixtures = [write(folder / f"{piece.name}.wav", sum(_stems(piece).values())) for piece in pieces]
+    for minutes in (3, 30):
+        mono = medley(mixtures, 60 * minutes).astype(np.float32)
+        song = write(folder / "song.wav", np.c_[mono, np.roll(mono, 9)])
+        spent = cost(*SOSTENUTO, "separate", song, "-o", folder / "tracks", "--force")
+        yield [f"`separate`, {minutes} minutes of stereo", spent.wall, round(spent.megabytes)]
+    clip = write(folder / "clip.wav", audio := medley(mixtures[2:], 21))
+    command = (
+        *SOSTENUTO,
+        "separate",
+        clip,
+        "-o",
+        folder / "beat",
+        "--force",
+        "--into",
+        "drums",
+        "--method",
+        "bgs-nmf",
+        "--bases",
+        25,
+    )
+    cost(*command, "--sweeps", 10)  # so that nothing is left to compile
+    spent = cost(*command)
+    yield ["`--method bgs-nmf`, 21 s, 15 + 10 bases, 1,000 sweeps", spent.wall, round(spent.megabytes)]
+    began, spectrogram = time.perf_counter(), np.abs(stft(audio, nperseg=1024)[2]).T
+    bgs_nmf.sample(
+        *rhythm.start(spectrogram, 25, 0, len(spectrogram) // 7), prior="lsm", sweeps=1000, seed=0, progress=unwatched
+    )
+    yield ["the same sampler on the paper's 1,024-point STFT", time.perf_counter() - began, ""]
+
+
+def _ranks(clips: list[Path]) -> Iterator[list[object]]:
+    errors = []
+    for clip in clips:
+        pitches, found = len({note.pitch for note in read_notes(clip.with_suffix(".csv"))}), rank(clip).rank
+        errors.append(found - pitches)
+        yield [clip.stem, pitches, found, f"{errors[-1]:+}"]
+    yield ["mean and standard deviation", "", "", f"{np.mean(errors):+.1f} ± {np.std(errors, ddof=1):.1f}"]
+
+
+def main() -> None:
+    parser, parts = argparse.ArgumentParser(description=__doc__), (*SEPARATION_METHODS, "cost", "rank")
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    options = parser.parse_args()
+    pieces = sorted(options.data.glob("stems/*"))
+    with tempfile.TemporaryDirectory() as folder:
+        if methods := [method for method in SEPARATION_METHODS if method in options.only]:
+            header = "SDR, dB", "drums", "rest", "quartets' parts", "bands' parts", "`extract`"
+            table(header, ([f"`{method}`", *quality(pieces, method, Path(folder))] for method in methods), 1)
+        if "cost" in options.only:
+            table(("", "wall, s", "peak memory, MB"), _costs(pieces, Path(folder)), 1)
+    if "rank" in options.only:
+        table(
+            ("clip", "distinct pitches", "SURE's rank", "error"),
+            _ranks(sorted(options.data.glob("notes/piano/*.flac"))),
+        )
+
+
+if __name__ == "__main__":
+    main()
