@@ -79,7 +79,7 @@ def _rows(lines: list[str], first: int, delimiter: str, path: Path) -> Iterator[
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not re.match(r"#(\s|$)", cells[0]):  # a comment, but not a spreadsheet's #REF!
                 yield first + reader.line_num, cells
     except csv.Error as error:
         raise SostenutoError(f"{path}, line {first + reader.line_num}: {error}; check its quotes") from None

@@ -20,10 +20,10 @@ class Rules(NamedTuple):
     earliest: float
     """No younger note starts, however sure: its loudness and timbre are still unknown."""
     wait: float
-    """The age from which `onset` is enough to start a note; a younger one needs more."""
+    """The age from which `onset` decides whether a note starts."""
     onset: float
     haste: float
-    """How much more a note needs for each frame that it is younger than `wait`, in log odds."""
+    """How much more, or less, a note needs for each frame that it is younger than `wait`, in log odds."""
     release: float
     release_frames: float
     rescue: float
@@ -33,15 +33,26 @@ class Rules(NamedTuple):
     """How long a note is taken to last after it stops sounding surely."""
 
 
+_USUAL = Rules(
+    earliest=0, wait=6, onset=0.8, haste=1.5, release=0.4, release_frames=4, rescue=0.92, rescue_frames=18, ring=1
+)
+
+
 def live_rules(settings: Settings) -> Rules:
-    """Set so that the median delay on real recordings stays within the latency."""
-    wait = np.interp(settings.latency, (20, 35, 60, 150), (0, 1.5, 4.5, 13))
-    onset = np.interp(settings.latency, (20, 35, 60), (0.3, 0.5, 0.6))
-    return _sensitive(Rules(float(wait) - 2, float(wait), float(onset), 1.5, 0.3, 4, 0.8, 18, 1), settings)
+    """Set so that the median delay on real recordings stays within the latency.
+
+    When time is short, young onsets get the benefit of the doubt; one that is late anyway must still be sure.
+    More of that than at 20 ms would give mostly false notes.
+    """
+    if settings.latency < 45:
+        haste = np.interp(settings.latency, (20, 30, 35, 40, 45), (-0.66, -0.6, -0.44, -0.2, 0))
+        return _sensitive(_USUAL._replace(haste=float(haste)), settings)
+    wait = float(np.interp(settings.latency, (45, 60, 150), (3, 5.2, 14)))
+    return _sensitive(_USUAL._replace(earliest=wait - 2, wait=wait), settings)
 
 
 def file_rules(settings: Settings) -> Rules:
-    return _sensitive(Rules(5, 6, 0.5, 1.5, 0.35, 4, 0.8, 18, 2), settings)
+    return _sensitive(_USUAL._replace(earliest=8, onset=0.75, release=0.6, release_frames=6, ring=3.5), settings)
 
 
 def _sensitive(rules: Rules, settings: Settings) -> Rules:

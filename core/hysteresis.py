@@ -10,7 +10,7 @@ from .ost import ENTROPY, GROUP, OST, PLCA
 from .pitch import PITCHES
 from .templates import pitch_templates
 
-THRESHOLDS = {"ost": 0.1, "ost-e": 0.07, "ost-g": 0.14, "ost-eg": 0.14, "plca": 0.08, "isa": 0.06}
+THRESHOLDS = {"ost": 0.1, "ost-e": 0.07, "ost-g": 0.14, "ost-eg": 0.14, "plca": 0.08, "isa": 0.15}
 
 _RELEASE = 0.4
 _RISE_FRAMES = 2  # the windows take this long to show a new note

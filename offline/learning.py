@@ -122,8 +122,11 @@ def _named_pitch(stem: str) -> int | None:
 
 
 def _alone(notes: Sequence[Note]) -> list[tuple[Note, float]]:
-    """Each note with the time at which the next one comes in. Notes struck together are used only if all are."""
-    onsets = np.array([note.onset for note in notes] + [np.inf])
-    ends = [min(note.offset, onsets[np.searchsorted(onsets, note.onset + 0.05)]) for note in notes]
-    long = [(note, end) for note, end in zip(notes, ends) if end - note.onset >= _SHORTEST_NOTE]
-    return [(note, end) for note, end in long if (np.abs(onsets - note.onset) < 0.05).sum() == 1] or long
+    """Each note with the time at which the next one comes in.
+
+    Of notes that begin together only the lowest is kept: an unknown timbre's strong partials may pass for notes.
+    """
+    onsets, pitches = np.array([note.onset for note in notes] + [np.inf]), np.array([note.pitch for note in notes] + [0])
+    lowest = [note for note in notes if note.pitch == pitches[np.abs(onsets - note.onset) < 0.05].min()]
+    ends = [min(note.offset, onsets[np.searchsorted(onsets, note.onset + 0.05)]) for note in lowest]
+    return [(note, end) for note, end in zip(lowest, ends) if end - note.onset >= _SHORTEST_NOTE]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ..core.errors import SostenutoError
 from ..core.instruments import Instrument
 from ..core.notes import Note
 from . import families
@@ -19,6 +20,7 @@ _NETWORK_VOTE, _NOTES_VOTE = 0.85, 0.3
 _UNCLAIMED = 1e-4  # of the block's mean magnitude: what no note comes near goes to the rest
 _BLUR_FRAMES, _BLUR_BINS = 7, 41  # over which a note claims the noise around it
 _REACH_SECONDS = 0.6
+_MOST_NOTES = 3000
 
 
 @dataclass
@@ -36,7 +38,11 @@ class Cast:
     def within(self, start: float, frames: int) -> list[Note]:
         """The notes near a block, in its own time."""
         first, last = start - _REACH_SECONDS, start + frames / FRAME_RATE + _REACH_SECONDS
-        near = (note for note in self.notes if note.offset > first and note.onset < last)
+        near = [note for note in self.notes if note.offset > first and note.onset < last]
+        if len(near) > _MOST_NOTES:
+            raise SostenutoError(
+                f"over {_MOST_NOTES:,} notes lie within {last - first:.0f} s; check that their times are in seconds"
+            )
         return [replace(note, onset=note.onset - start, offset=note.offset - start) for note in near]
 
 

@@ -13,12 +13,13 @@ from .hearing import Hearing
 
 MOST_PLAYERS = 6
 
-_SLIP = 0.04  # the chance that a note's timbre tells nothing of its player
+_SLIP = 0.1  # the chance that a note's timbre tells nothing of its player
 _BUSY_COST = 3.0  # for a one-line instrument to begin a note in the midst of another
 _EVIDENCE_NOTES = 10.0  # one recording's notes share their errors, so all together count as no more than this many
-_PLAYER_COST = 1.8
+_PLAYER_COST = 2.8
 _UNNAMED_COST = 2.0  # a user who names some players has most likely named all that matter
 _DOUBT = 2.5  # divides the log posterior, so that stated probabilities match the rate of right answers
+_EVEN_START = 10.0  # a player's odds of taking a note are its notes so far, plus this
 _KEPT_ORCHESTRAS = 5
 _STRETCHES, _STRETCH_NOTES = 12, 40
 _LEAP_COST, _LONGEST_LEAP = 0.15, 12.0
@@ -89,13 +90,13 @@ def _forgiving(scores: np.ndarray) -> np.ndarray:
 def _assign(table: np.ndarray, scores: np.ndarray, single: np.ndarray, leap: float, width: int) -> tuple:
     """Beam search over the players of notes (onset, offset, pitch). Returns the best log likelihood and its players."""
     notes, players = scores.shape
-    totals, last = np.zeros(1), np.full((1, players), -1)
+    totals, last, played = np.zeros(1), np.full((1, players), -1), np.full((1, players), _EVEN_START)
     history = np.zeros((notes, width), np.int32)
     for i in range(notes):
         onset, offset, pitch = table[i]
         options = np.empty(len(totals) * players)
         for path in range(len(totals)):
-            free = 0.0
+            free, least = 0.0, played[path].min()
             for j in range(players):
                 before, busy, jump = last[path, j], 0.0, _LONGEST_LEAP / 2
                 if single[j] and before >= 0:
@@ -104,9 +105,9 @@ def _assign(table: np.ndarray, scores: np.ndarray, single: np.ndarray, leap: flo
                     busy = _BUSY_COST * min(max(2 * overlap / max(shorter, 0.15), 0.0), 1.0)
                     if onset - table[before, 1] < 2:
                         jump = min(abs(pitch - table[before, 2]), _LONGEST_LEAP)
-                options[path * players + j] = totals[path] + scores[i, j] - busy - leap * jump
-                free += np.exp(-busy)
-            options[path * players : (path + 1) * players] -= np.log(max(free, 1.0))
+                options[path * players + j] = totals[path] + scores[i, j] + np.log(played[path, j]) - busy - leap * jump
+                free += played[path, j] * np.exp(-busy)
+            options[path * players : (path + 1) * players] -= np.log(max(free, least))
         grown, heads, count = np.empty((width, players), np.int64), np.empty(width), 0
         for option in np.argsort(-options):
             grown[count] = last[option // players]
@@ -122,7 +123,9 @@ def _assign(table: np.ndarray, scores: np.ndarray, single: np.ndarray, leap: flo
                 heads[count], history[i, count], count = options[option], option, count + 1
                 if count == width:
                     break
-        totals, last = heads[:count].copy(), grown[:count].copy()
+        totals, last, played = heads[:count].copy(), grown[:count].copy(), played[history[i, :count] // players]
+        for path in range(count):
+            played[path, history[i, path] % players] += 1
     chosen, path = np.zeros(notes, np.int64), 0
     for i in range(notes - 1, -1, -1):
         path, chosen[i] = divmod(history[i, path], players)

@@ -16,8 +16,8 @@ from .scenes import Part, scene
 
 FRAMES = 1000
 CLIPS = 100
-MUSIC_SHARDS = 56
-"""The shards after these hold bare tones."""
+TONES, DUETS = range(56, 64), range(64, 72)
+"""The shards after the varied scenes. The duets are for the timbre network, which must hear a line over chords."""
 NAMES = (*CATALOGUE, "other")
 NOTE = np.dtype(
     [("clip", "i4"), ("onset", "f4"), ("offset", "f4"), ("pitch", "i4"), ("instrument", "i4"), ("part", "i4")]
@@ -49,9 +49,10 @@ def render(work: Path, sources: list[Source], shard: int, *, held_out: bool = Fa
     clips, notes = np.empty((CLIPS, FRAMES, features.SIZE), np.uint8), []
     for clip in range(CLIPS):
         rng, seconds = np.random.default_rng([held_out, shard, clip]), FRAMES * FRAME_SECONDS
-        audio, parts = (
-            signals.scene(rng, seconds, RATE) if shard >= MUSIC_SHARDS else scene(rng, sources, seconds, RATE)
-        )
+        if shard in TONES:
+            audio, parts = signals.scene(rng, seconds, RATE)
+        else:
+            audio, parts = scene(rng, sources, seconds, RATE, "accompanied" * (shard in DUETS))
         clips[clip] = planes(audio)
         notes += labels(clip, parts)
     np.save(planes_path(path), clips)

@@ -24,10 +24,10 @@ def score() -> list[Note]:
         name, _, length = word.partition(":")
         start, beat = beat, beat + float(length or 1)
         if name != "-":
-            notes.append(Note(start * _BEAT, (beat - 0.08) * _BEAT, parse_pitch(name), 84, "flute"))
+            notes.append(Note(start * _BEAT, (beat - 0.08) * _BEAT, parse_pitch(name), 72, "flute"))
     for bar, chord in enumerate(_CHORDS.split("|")):
         for step, name in enumerate(chord.split()):
-            notes.append(Note((4 * bar + step + 0.5) * _BEAT, (4 * bar + 4.3) * _BEAT, parse_pitch(name), 92, "piano"))
+            notes.append(Note((4 * bar + step + 0.5) * _BEAT, (4 * bar + 4.3) * _BEAT, parse_pitch(name), 104, "piano"))
     return notes
 
 

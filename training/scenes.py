@@ -125,6 +125,8 @@ class Stage:
             return self.chorale(rng.choice((2, 3, 4, 4, 4)))
         if kind == "duet":
             return [self.solo(self.cast(*LINES)), self.natural(self.cast(*CATALOGUE, "piano", "piano", strangers=0.1))]
+        if kind == "accompanied":
+            return [self.solo(self.cast(*LINES)), self.natural(self.cast(*GUITARS, "piano", "piano", "piano", "organ"))]
         if kind == "keyboard":
             return [self.keyboard(self.cast(*["piano"] * 7, "organ", strangers=0.22))]
         if kind == "guitar":

@@ -10,8 +10,8 @@ from .scores import Piece, Played, log_uniform
 
 
 def _spectrum(rng: Generator) -> np.ndarray:
-    h = np.arange(1, rng.choice((1, 2, 3, 4, 5, 6, 6, 8, 8, 10, 14, 20)) + 1)
-    levels = h ** -rng.uniform(0.5, 2) if rng.random() < 0.6 else rng.uniform(0.45, 0.85) ** h
+    h = np.arange(1, rng.choice((1, 3, 4, 5, 6, 6, 6, 8, 8, 10, 14, 20)) + 1)
+    levels = h ** -rng.uniform(0.6, 1.7) if rng.random() < 0.7 else rng.uniform(0.45, 0.85) ** h
     levels = levels * 10 ** (rng.normal(0, rng.choice((0, 0, 2, 6)), len(h)) / 20)
     levels[1::2] *= 0.05 if rng.random() < 0.15 else 1
     levels[0] *= log_uniform(rng, 0.02, 0.4) if len(h) > 3 and rng.random() < 0.25 else 1
@@ -19,9 +19,9 @@ def _spectrum(rng: Generator) -> np.ndarray:
 
 
 def _score(rng: Generator, kind: str, seconds: float) -> list[Played]:
-    piece, low = Piece(rng, seconds), int(rng.integers(33, 80))
+    piece, low = Piece(rng, seconds), int(rng.integers(30, 88))
     if kind == "line":
-        return piece.line(low, low + 20)
+        return piece.line(min(low, 80), min(low, 80) + 20)
     if kind == "keyboard":
         return piece.keyboard(36, 96, pedal=False)
     notes, time = [], piece.start
@@ -32,15 +32,15 @@ def _score(rng: Generator, kind: str, seconds: float) -> list[Played]:
             gap, count = rng.uniform(0, 0.45) * period, rng.integers(2, 10)
             notes += [Played(time + i * period, time + (i + 1) * period - gap, pitch) for i in range(count)]
         else:
-            shapes = ((0,), (0, 12), (0, 12), (0, 7), (0, 4, 7), (0, 3, 7, 12), (0, 1), (0, 2), (0, 19), (0, 7, 16))
-            length = log_uniform(rng, 0.5, 3) if kind == "vibrato" else log_uniform(rng, 0.05, 2)
-            notes += [Played(time, time + length, pitch + up) for up in shapes[rng.integers(10) * (kind == "chords")]]
+            shapes = ((0,), (0, 12), (0, 12), (0, 12), (0, 7), (0, 4, 7), (0, 3, 7, 12), (0, 1), (0, 2), (0, 19), (0, 7, 16))
+            length = log_uniform(rng, 0.5, 3) if kind == "vibrato" else log_uniform(rng, 0.05, 1)
+            notes += [Played(time, time + length, pitch + up) for up in shapes[rng.integers(11) * (kind == "chords")]]
         time = notes[-1].offset + rng.choice((0, 1, 1, 1)) * log_uniform(rng, 0.03, 0.5)
     return [note for note in notes if note.onset < seconds and note.pitch <= HIGHEST]
 
 
 def scene(rng: Generator, seconds: float, rate: int) -> tuple[np.ndarray, list[Part]]:
-    kind = rng.choice(("line", "keyboard", "repeats", "chords", "chords", "vibrato", "vibrato", "vibrato"))
+    kind = rng.choice(("line", "keyboard", "repeats", "chords", "chords", "chords", "singles", "singles", "vibrato", "vibrato"))
     notes, levels, out = _score(rng, kind, seconds), _spectrum(rng), np.zeros(round((seconds + 6) * rate), np.float32)
     attack, release = log_uniform(rng, 0.001, 0.04), log_uniform(rng, 0.002, 0.05)
     decay = log_uniform(rng, 0.5, 8) * (rng.random() < (0.1 if kind == "vibrato" else 0.45))

@@ -17,7 +17,7 @@ from . import corpus
 from .fitting import Standardised, export, fit
 
 _BATCH = 96
-_COLOUR_DB, _RIPPLE_DB = 4.0, 3.0
+_COLOUR_DB, _RIPPLE_DB = 3.5, 2.5
 
 
 class Memory(nn.LSTM):
@@ -28,8 +28,8 @@ class Memory(nn.LSTM):
 class Timbre(nn.Module):
     def __init__(self, sample: np.ndarray) -> None:
         super().__init__()
-        self.input1, self.input2, self.forwards = Standardised(sample, 96), nn.Linear(96, 48), Memory(48, 48)
-        self.point = nn.Linear(96, 32)
+        self.input1, self.input2, self.forwards = Standardised(sample, 192), nn.Linear(192, 96), Memory(96, 64)
+        self.point = nn.Linear(160, 32)
         self.prototypes = nn.Parameter(torch.randn(len(CATALOGUE), 32) / 32**0.5)
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:

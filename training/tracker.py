@@ -138,8 +138,13 @@ def _error(model: nn.Module, batch: tuple[torch.Tensor, ...], memory: Memory) ->
     return total / 2, (memory[0].detach(), memory[1].detach())
 
 
+def _diet(shards: list[Path]) -> list[Path]:
+    """Bare tones light up few pitches, so they are served several times over."""
+    return shards[: corpus.TONES.start] + 6 * shards[corpus.TONES.start : corpus.TONES.stop]
+
+
 def train(work: Path, steps: int) -> dict[str, np.ndarray]:
-    data, held = Stretches(corpus.shards(work, "train")), Stretches(corpus.shards(work, "held"))
+    data, held = Stretches(_diet(corpus.shards(work, "train"))), Stretches(corpus.shards(work, "held"))
     torch.manual_seed(0)
     model, memory = Tracker(np.concatenate([data.batch(step)[0] for step in range(0, 200, 10)])), None
 

@@ -82,6 +82,7 @@ def test_csv_as_spreadsheets_save_it(data):
         ("2,1,60", "before it starts"),
         ("x,1,60", "onset"),
         ("nan,1,60", "onset"),
+        ("#REF!,1,60", "onset"),
         ("1,5,2,5,60", "decimal"),
     ],
 )

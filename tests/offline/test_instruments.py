@@ -11,7 +11,7 @@ from sostenuto.offline import identify, learn, transcribe
 
 from ..sounds import CELLO, FLUTE, RATE, duo, fluid, line, live, play, tone
 
-NASAL = {"partials": (0.3, 0.05, 1, 0.05, 0.1, 0.9, 0.05, 0.05, 0.7)}
+NASAL = {"partials": (1, 0.3, 0.1, 0.15, 0.7, 0.3, 0.6, 0.05, 0.3)}
 
 
 @pytest.mark.parametrize("name, low", [("clarinet", 55), ("trumpet", 60), ("piano", 50), ("cello", 41)])
