@@ -45,14 +45,14 @@ def live_rules(settings: Settings) -> Rules:
     More of that than at 20 ms would give mostly false notes.
     """
     if settings.latency < 45:
-        haste = np.interp(settings.latency, (20, 30, 35, 40, 45), (-0.66, -0.6, -0.44, -0.2, 0))
+        haste = np.interp(settings.latency, (20, 30, 35, 40, 45), (-0.66, -0.58, -0.41, -0.2, 0))
         return _sensitive(_USUAL._replace(haste=float(haste)), settings)
     wait = float(np.interp(settings.latency, (45, 60, 150), (3, 5.2, 14)))
     return _sensitive(_USUAL._replace(earliest=wait - 2, wait=wait), settings)
 
 
 def file_rules(settings: Settings) -> Rules:
-    return _sensitive(_USUAL._replace(earliest=8, onset=0.75, release=0.6, release_frames=6, ring=3.5), settings)
+    return _sensitive(_USUAL._replace(earliest=8, onset=0.73, release=0.62, release_frames=6, ring=3.5), settings)
 
 
 def _sensitive(rules: Rules, settings: Settings) -> Rules:

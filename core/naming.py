@@ -20,6 +20,7 @@ _ISA_WEIGHT = 0.1
 _WORST_MISFIT = 10.0
 _OUT_OF_RANGE = 3.0  # nats a semitone
 _LEARNED_MARGIN = 2.0  # how far a learned instrument leads the shipped ones on its own examples
+_COMMONNESS = {"piano": 0.4, "viola": -0.5}  # training takes all instruments to be equally likely
 _CATCH_UP_STEPS = 6
 
 _MEMORY_SECONDS = 15.0
@@ -110,7 +111,7 @@ def _prototype(model: Instrument) -> tuple[np.ndarray, float]:
     """An instrument's direction in timbre space and a bias. A learned one's is the mean of its stored examples."""
     shipped = load_weights("timbre")["prototypes"]
     if model.name in CATALOGUE:
-        return shipped[list(CATALOGUE).index(model.name)], 0.0
+        return shipped[list(CATALOGUE).index(model.name)], _COMMONNESS.get(model.name, 0.0)
     points = [np.zeros(shipped.shape[1])] if len(model.examples) == 0 else []
     for pitch, example in zip(model.example_pitches.tolist(), model.examples):
         listener = Listener(RATE, Settings(tuning=440), ())

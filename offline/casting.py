@@ -21,6 +21,7 @@ SELECTION = "selection"
 _LEAST_DRUMS, _LEAST_FAMILY = 0.04, 0.1  # shares of the energy, under which a family is taken to be absent
 _FAMILY_WEIGHT = 2.0
 _SLACK = 0.1
+_KEEN = Settings(sensitivity=0.65)  # a false note costs a track less than a missed one
 _ONE_HOT = np.eye(len(FAMILIES))
 
 
@@ -29,7 +30,7 @@ def cast_of(recording: Recording, wanted: Sequence[str], notes: Sequence[Note] |
     if list(wanted) == ["drums"]:
         return Cast(drums=True)
     if notes is None:
-        hearing = hear(recording, Settings(), orchestra(), portion(progress, 0, 0.6))
+        hearing = hear(recording, _KEEN, orchestra(), portion(progress, 0, 0.6))
         odds, energy = _survey(recording, hearing.notes, portion(progress, 0.6, 1))
         notes = _labelled(hearing, odds, wanted)
     else:
@@ -56,7 +57,7 @@ def cast_around(
     """The selection as one player, against the `others`, which are found by the tracker if they are not given."""
     chosen = [replace(note, instrument=SELECTION) for note in selection]
     if others is None:
-        others = _without(hear(recording, Settings(), orchestra(), portion(progress, 0, 0.6)).notes, chosen)
+        others = _without(hear(recording, _KEEN, orchestra(), portion(progress, 0, 0.6)).notes, chosen)
     odds, energy = _survey(recording, [*chosen, *others], portion(progress, 0.6, 1))
     lengths = np.array([note.offset - note.onset + 1e-3 for note in chosen])
     kind = np.r_[0, (lengths @ odds[: len(chosen), 1:]) ** 2] + 1e-9 * _ONE_HOT[-1]
@@ -73,10 +74,11 @@ def _strangers(kinds: dict[str, np.ndarray], energy: np.ndarray, drums: bool) ->
 
 
 def _without(heard: Sequence[Note], chosen: Sequence[Note]) -> list[Note]:
-    """What is left of the heard notes outside the chosen ones of their pitch."""
+    """What is left of the heard notes outside the chosen ones within a semitone of them."""
     by_pitch: dict[int, list[Note]] = {}
     for note in in_order(chosen):
-        by_pitch.setdefault(note.pitch, []).append(note)
+        for pitch in range(note.pitch - 1, note.pitch + 2):
+            by_pitch.setdefault(pitch, []).append(note)
     left = []
     for note in heard:
         onset, pieces = note.onset, []

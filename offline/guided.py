@@ -20,8 +20,8 @@ _PARTIALS = 40
 _BREATH_PARTIALS = np.array([1.0, 3, 8, 20])  # a note's own noise lies in wide bands around these
 _BREATH = 0.02
 _LEAD_SECONDS, _RING_SECONDS = 0.05, 0.3
-_ITERATIONS = 20
-_NOTE_PULL, _PLAYER_PULL, _MODEL_PULL = 2.0, 2.0, 0.15
+_ITERATIONS = 12
+_NOTE_PULL, _PLAYER_PULL, _MODEL_PULL = 2.0, 2.0, 0.1
 _NEIGHBOURHOOD = 1.5  # semitones over which a player's notes share an envelope
 _STEADY = ("piano", "organ")
 

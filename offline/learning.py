@@ -126,7 +126,10 @@ def _alone(notes: Sequence[Note]) -> list[tuple[Note, float]]:
 
     Of notes that begin together only the lowest is kept: an unknown timbre's strong partials may pass for notes.
     """
-    onsets, pitches = np.array([note.onset for note in notes] + [np.inf]), np.array([note.pitch for note in notes] + [0])
+    onsets, pitches = (
+        np.array([note.onset for note in notes] + [np.inf]),
+        np.array([note.pitch for note in notes] + [0]),
+    )
     lowest = [note for note in notes if note.pitch == pitches[np.abs(onsets - note.onset) < 0.05].min()]
     ends = [min(note.offset, onsets[np.searchsorted(onsets, note.onset + 0.05)]) for note in lowest]
     return [(note, end) for note, end in zip(lowest, ends) if end - note.onset >= _SHORTEST_NOTE]

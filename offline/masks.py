@@ -15,9 +15,11 @@ from .guided import Guided
 from .nsgt import FRAME_RATE
 from .sources import Progress
 
-_SHARPNESS = 1.6  # the exponent on magnitudes: 2 would be Wiener's filter
+_SHARPNESS = 2.0  # the exponent on magnitudes, as in Wiener's filter
 _NETWORK_VOTE, _NOTES_VOTE = 0.85, 0.3
-_UNCLAIMED = 1e-4  # of the block's mean magnitude: what no note comes near goes to the rest
+_DOUBTFUL = 0.4
+_UNCLAIMED = 1e-4  # the claim of no note at all
+_SCOOP_CLAIM, _SCOOP_FRAMES = 0.004, 31
 _BLUR_FRAMES, _BLUR_BINS = 7, 41  # over which a note claims the noise around it
 _REACH_SECONDS = 0.6
 _MOST_NOTES = 3000
@@ -71,7 +73,8 @@ def by_network(spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast) -> tu
     if not cast.players:
         return drums, np.zeros((0, *drums.shape), np.float32)
     kinds = np.array(list(cast.players.values()), np.float32)
-    claims = by_notes(*guided(spectrogram * np.sqrt(1 - np.minimum(drums, 1)), notes, cast)) + np.float32(1e-4)
+    claims = by_notes(*guided(spectrogram * np.sqrt(1 - np.minimum(drums, 1)), notes, cast))
+    claims += np.array([_standing(name, notes, len(spectrogram), cast) for name in cast.players], np.float32)[..., None]
     # A family's share is divided among its members by their notes; a family with no member goes to whoever has notes.
     of_family = np.tensordot(kinds.T, claims, 1)
     present = kinds.sum(axis=0) > 0
@@ -80,10 +83,22 @@ def by_network(spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast) -> tu
         votes += (
             kinds[:, k, None, None]
             * claims
-            * (odds[k] ** _NETWORK_VOTE * (of_family[k] + 0.02) ** _NOTES_VOTE / of_family[k])
+            * (odds[k] ** _NETWORK_VOTE * (of_family[k] + 0.02) ** _NOTES_VOTE / (of_family[k] + 1e-20))
         )
+    # The network calls whatever puzzles it "other". Where such a player has no notes, some of that goes to the rest.
+    belief = 1 - np.float32(_DOUBTFUL) * kinds[:, -1, None, None] * (1 - np.minimum(of_family[-1], 1))
     orphaned = odds[1:][~present[1:]].sum(axis=0) + odds[0] - drums
-    return drums, np.maximum(1 - drums - orphaned, 0) * votes / votes.sum(axis=0) + orphaned * claims
+    return drums, np.maximum(1 - drums - orphaned, 0) * belief * votes / votes.sum(axis=0) + orphaned * claims
+
+
+def _standing(name: str, notes: Sequence[Note], frames: int, cast: Cast) -> np.ndarray:
+    """A player's claim in each frame on what no note explains. Chosen notes claim their scoops, but nothing far away."""
+    if name not in cast.slack:
+        return np.full(frames, _UNCLAIMED)
+    held = np.zeros(frames)
+    for note in (note for note in notes if note.instrument == name):
+        held[max(0, int(note.onset * FRAME_RATE)) : max(0, int(note.offset * FRAME_RATE) + 1)] = 1
+    return _SCOOP_CLAIM * np.maximum(uniform_filter1d(held, _SCOOP_FRAMES) - 1e-9, 0) ** 2
 
 
 def by_selection(

@@ -15,10 +15,10 @@ MOST_PLAYERS = 6
 
 _SLIP = 0.1  # the chance that a note's timbre tells nothing of its player
 _BUSY_COST = 3.0  # for a one-line instrument to begin a note in the midst of another
-_EVIDENCE_NOTES = 10.0  # one recording's notes share their errors, so all together count as no more than this many
+_EVIDENCE_NOTES = 16.0  # one recording's notes share their errors, so all together count as no more than this many
 _PLAYER_COST = 2.8
 _UNNAMED_COST = 2.0  # a user who names some players has most likely named all that matter
-_DOUBT = 2.5  # divides the log posterior, so that stated probabilities match the rate of right answers
+_DOUBT = 3.8  # divides the log posterior, so that stated probabilities match the rate of right answers
 _EVEN_START = 10.0  # a player's odds of taking a note are its notes so far, plus this
 _KEPT_ORCHESTRAS = 5
 _STRETCHES, _STRETCH_NOTES = 12, 40

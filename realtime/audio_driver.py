@@ -1,6 +1,6 @@
 """The process that holds a PortAudio stream. Its callbacks only copy to or from a ring."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +32,24 @@ def _work(request: dict[str, Any], messages: Iterator[Any], send: Send) -> None:
         )
         return
     device = _device(devices, kind, request["name"], sounddevice.default.device[kind == "output"])
+    rate, channel = request.get("rate") or device["default_samplerate"], request.get("channel")
+    available = device[f"max_{kind}_channels"]
+    if channel and channel > available:
+        raise SostenutoError(f"{device['name']!r} has no channel {channel}; choose from 1 to {available}")
+    opened = channel or min(available, MOST_CHANNELS)
+    ring = Ring(Path(request["ring"]), kept := 1 if channel else opened)
+    send({"name": device["name"], "rate": round(rate), "channels": kept})
+    if next(messages, None) is None:  # the parent says when it is ready for audio
+        return
+    opener, callback = (
+        (sounddevice.InputStream, _recorder(ring, kept))
+        if kind == "input"
+        else (sounddevice.OutputStream, _player(ring, rate))
+    )
     try:
-        stream, channels = (_open_input if kind == "input" else _open_output)(sounddevice, device, request)
-        with stream:
-            send({"name": device["name"], "rate": round(stream.samplerate), "channels": channels})
-            for _ in messages:
-                pass
+        with opener(rate, 0, device["index"], opened, "float32", "low", callback=callback):
+            send({"started": True})
+            next(messages, None)
     except sounddevice.PortAudioError as error:
         remedy = "close other programs that use it, or choose another"
         raise SostenutoError(f"cannot open the audio {kind} {device['name']!r}: {error.args[0]}; {remedy}") from None
@@ -52,28 +64,18 @@ def _device(devices: list[Any], kind: str, name: str | None, default: int) -> An
     return devices[default] if default >= 0 else able[0]
 
 
-def _open_input(sounddevice: Any, device: Any, request: dict[str, Any]) -> tuple[Any, int]:
-    channel, available = request["channel"], device["max_input_channels"]
-    if channel and channel > available:
-        raise SostenutoError(f"{device['name']!r} has no channel {channel}; choose from 1 to {available}")
-    opened = channel or min(available, MOST_CHANNELS)
-    first = opened - 1 if channel else 0
-    ring = Ring(Path(request["ring"]), opened - first)
-
+def _recorder(ring: Ring, channels: int) -> Callable[..., None]:
     def callback(block: np.ndarray, _count: int, _time: Any, status: Any) -> None:
-        ring.write(block[:, first:])
+        ring.write(block[:, -channels:])
         if status.input_overflow:
             ring.note_glitch()
 
-    rate = device["default_samplerate"]
-    return sounddevice.InputStream(
-        rate, 0, device["index"], opened, "float32", "low", callback=callback
-    ), opened - first
+    return callback
 
 
-def _open_output(sounddevice: Any, device: Any, request: dict[str, Any]) -> tuple[Any, int]:
-    channels, rate = min(device["max_output_channels"], MOST_CHANNELS), request["rate"] or device["default_samplerate"]
-    ring, cushion, playing = Ring(Path(request["ring"]), channels), round(_CUSHION_SECONDS * rate), False
+def _player(ring: Ring, rate: float) -> Callable[..., None]:
+    """The input's clock fills the ring and the output's empties it, so it is kept from running dry or long."""
+    cushion, playing = round(_CUSHION_SECONDS * rate), False
 
     def callback(block: np.ndarray, count: int, _time: Any, _status: Any) -> None:
         nonlocal playing
@@ -82,7 +84,7 @@ def _open_output(sounddevice: Any, device: Any, request: dict[str, Any]) -> tupl
         playing = ring.waiting >= count + (0 if playing else cushion)
         block[:] = ring.read(count) if playing else 0
 
-    return sounddevice.OutputStream(rate, 0, device["index"], channels, "float32", "low", callback=callback), channels
+    return callback
 
 
 if __name__ == "__main__":

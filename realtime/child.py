@@ -53,8 +53,8 @@ class Child:
             raise SostenutoError(value["error"])
         return value
 
-    def first_answer(self, timeout: float, who: str, remedy: str) -> Any:
-        """Wait for the child to be ready, and kill it if it is not."""
+    def expect(self, timeout: float, who: str, remedy: str) -> Any:
+        """Wait for an answer, and kill the child if none comes."""
         try:
             if (answer := self.receive(timeout)) is None:
                 raise SostenutoError(f"{who} did not answer within {timeout:g} s; {remedy}")
@@ -91,7 +91,7 @@ class Child:
 def ask(module: str, request: dict[str, Any], timeout: float, who: str, remedy: str) -> Any:
     """The one answer of a short-lived child."""
     child = Child(module, request)
-    answer = child.first_answer(timeout, who, remedy)
+    answer = child.expect(timeout, who, remedy)
     child.close()
     return answer
 

@@ -33,13 +33,18 @@ class _Device:
         try:
             Ring.make(path := self._folder / "ring")
             self._child = Child(_DRIVER, {"kind": kind, "name": name, "ring": str(path)} | options)
-            facts = self._child.first_answer(_PATIENCE, f"the audio {kind}", _REMEDY)
+            facts = self._child.expect(_PATIENCE, f"the audio {kind}", _REMEDY)
             self._ring = Ring(path, facts["channels"])
         finally:
             shutil.rmtree(self._folder, ignore_errors=True)  # Windows keeps a mapped file until `close`
         self.name: str = facts["name"]
         self.rate: int = facts["rate"]
         self.channels: int = facts["channels"]
+
+    def start(self) -> None:
+        """Open the stream."""
+        self._child.send("start")
+        self._child.expect(_PATIENCE, f"the audio device {self.name!r}", _REMEDY)
 
     def close(self) -> None:
         self._child.close()
@@ -59,9 +64,6 @@ class Microphone(_Device):
     def glitches(self) -> int:
         return self._ring.glitches
 
-    def start(self) -> None:
-        self._ring.drop(self._ring.waiting)
-
     def read(self) -> tuple[int, np.ndarray]:
         """How many samples were dropped, and those that came after them."""
         waiting = self._ring.waiting
@@ -74,6 +76,7 @@ class Speaker(_Device):
 
     def __init__(self, name: str | None, rate: int | None) -> None:
         super().__init__("output", name, rate=rate)
+        self.start()
 
     @property
     def stuck(self) -> bool:

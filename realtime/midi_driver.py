@@ -40,7 +40,7 @@ def _open(wanted: str | None) -> tuple[Any, str | None]:
                 continue
             return client, None
         remedy = "on Windows make one with loopMIDI and name it with --midi-out; on Linux load snd-seq or start JACK"
-        raise SostenutoError(f"this system offers no virtual MIDI port; {remedy}; or do without, by --no-midi")
+        raise SostenutoError(f"this system offers no virtual MIDI port; {remedy}")
     ports = [(client, number, name) for client in clients for number, name in enumerate(client.get_ports())]
     client, number, name = ports[choose(wanted, [name for *_, name in ports], "MIDI port", "devices")]
     try:

@@ -26,7 +26,7 @@ class Port:
     def __init__(self, name: str | None, channels: Mapping[str, int], mpe: bool) -> None:
         self._performer = Performer(programs(), mpe=mpe, channels=channels)
         self._child = Child(_DRIVER, {"name": name})
-        facts = self._child.first_answer(_PATIENCE, "the MIDI system", _REMEDY)
+        facts = self._child.expect(_PATIENCE, "the MIDI system", _REMEDY)
         self.name: str = facts["name"]
         self.on_jack: bool = facts["jack"]
         # A synth may be patched to a virtual port at any time, so MPE's set-up goes with the first note.

@@ -4,15 +4,15 @@ import gc
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from ..core.downmix import Downmix
+from ..core.errors import SostenutoError
 from ..core.instruments import orchestra
 from ..core.midi_notes import check_tempo
 from ..core.notes import Event, NoteOn
@@ -70,20 +70,22 @@ class Session:
         check_paths(record, record_audio, [Path(rig.input or "")], force)
         orchestra([*rig.routes, *rig.settings.instruments])
         require_live(rig.effects + rig.post_effects)
+        self._rig, self._started = rig, False
         with ExitStack() as parts:
-            self._input: Kept[Microphone | Playback] = Kept(partial(open_input, rig.input, rig.channel))
-            parts.callback(self._input.close)
+            self._input = parts.enter_context(closing(Kept(self._connect)))
             source = self._input.first
             self.input_name, self.rate = source.name, source.rate
-            self._router = Router(rig.midi_out, rig.routes, rig.mpe, tell) if rig.midi else None
+            self.engine, self._downmix = Engine(self.rate, rig.settings), Downmix(self.rate)
+            self._effects = Effects(rig.effects, self.rate, 1, BLOCK)
+            self._monitor = parts.enter_context(closing(Monitor(rig, self.rate))) if rig.monitored else None
+            self._router = self._open_ports(
+                bool(record or record_audio or rig.monitored or isinstance(source, Playback))
+            )
             if self._router:
                 parts.callback(self._router.close)
-            self._effects = Effects(rig.effects, self.rate, 1, BLOCK)
-            self._monitor = Monitor(rig, self.rate) if rig.monitored else None
-            if self._monitor:
-                parts.callback(self._monitor.close)
-            self.engine, self._downmix = Engine(self.rate, rig.settings), Downmix(self.rate)
             self._resampler: Resampler | None = None
+            source.start()  # only now, when all compiling and loading is done
+            self._started = True
             self._take = Take(record, record_audio, self.rate, tempo, rig.mpe, tell) if record or record_audio else None
             self._parts = parts.pop_all()
         self.outputs = (self._router.names if self._router else []) + ([self._monitor.name] if self._monitor else [])
@@ -111,10 +113,26 @@ class Session:
             if not stop.is_set():
                 self._reconnect(source.name, stop)
 
+    def _connect(self) -> Microphone | Playback:
+        source = open_input(self._rig.input, self._rig.channel)
+        if self._started:
+            source.start()
+        return source
+
+    def _open_ports(self, optional: bool) -> Router | None:
+        """A session with other work to do goes on without the virtual port, if the system has none."""
+        rig = self._rig
+        try:
+            return Router(rig.midi_out, rig.routes, rig.mpe, self._tell) if rig.midi else None
+        except SostenutoError as error:
+            if not optional or rig.midi_out or rig.routes:
+                raise
+            self._tell(f"no MIDI is being sent: {error}")
+            return None
+
     def _follow(self, source: Microphone | Playback, stop: threading.Event) -> None:
         """Returns when the input ends or falls silent. A stall of our own does not count towards that."""
         self._resampler = None if source.rate == self.rate else Resampler(source.rate, self.rate)
-        source.start()
         glitches, starved, checked = source.glitches, -_LOST_SECONDS, 0.0
         while not (stop.is_set() or source.finished or starved > _LOST_SECONDS):
             began = time.perf_counter()

@@ -14,8 +14,8 @@ from sostenuto.core.network import load_weights
 from . import bands, bank, corpus, demo, families, scout, templates, timbre, tracker
 from .fitting import save
 
-SHARDS, BAND_SHARDS, HELD_SHARDS = corpus.DUETS.stop, 14, 1
-STEPS = {"tracker": 34_000, "timbre": 14_000, "families": 5_000}
+SHARDS, BAND_SHARDS, HELD_SHARDS = corpus.LINES.stop, 14, 1
+STEPS = {"tracker": 34_000, "timbre": 17_000, "families": 5_000}
 STAGES = ("templates", "tracker", "timbre", "families", "demo")
 
 _sources = cache(bank.load)

@@ -16,8 +16,8 @@ from .scenes import Part, scene
 
 FRAMES = 1000
 CLIPS = 100
-TONES, DUETS = range(56, 64), range(64, 72)
-"""The shards after the varied scenes. The duets are for the timbre network, which must hear a line over chords."""
+TONES, DUETS, LINES = range(56, 64), range(64, 72), range(72, 76)
+"""The shards after the varied scenes. The last two keep the timbre network from taking texture for timbre."""
 NAMES = (*CATALOGUE, "other")
 NOTE = np.dtype(
     [("clip", "i4"), ("onset", "f4"), ("offset", "f4"), ("pitch", "i4"), ("instrument", "i4"), ("part", "i4")]
@@ -52,7 +52,9 @@ def render(work: Path, sources: list[Source], shard: int, *, held_out: bool = Fa
         if shard in TONES:
             audio, parts = signals.scene(rng, seconds, RATE)
         else:
-            audio, parts = scene(rng, sources, seconds, RATE, "accompanied" * (shard in DUETS))
+            audio, parts = scene(
+                rng, sources, seconds, RATE, "accompanied" if shard in DUETS else "sparse" * (shard in LINES)
+            )
         clips[clip] = planes(audio)
         notes += labels(clip, parts)
     np.save(planes_path(path), clips)

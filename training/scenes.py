@@ -125,6 +125,9 @@ class Stage:
             return self.chorale(rng.choice((2, 3, 4, 4, 4)))
         if kind == "duet":
             return [self.solo(self.cast(*LINES)), self.natural(self.cast(*CATALOGUE, "piano", "piano", strangers=0.1))]
+        if kind == "sparse":
+            source = self.cast("piano", "piano", "piano", "organ")
+            return [self.solo(source) for _ in range(rng.integers(1, 3))]
         if kind == "accompanied":
             return [self.solo(self.cast(*LINES)), self.natural(self.cast(*GUITARS, "piano", "piano", "piano", "organ"))]
         if kind == "keyboard":

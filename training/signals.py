@@ -32,7 +32,19 @@ def _score(rng: Generator, kind: str, seconds: float) -> list[Played]:
             gap, count = rng.uniform(0, 0.45) * period, rng.integers(2, 10)
             notes += [Played(time + i * period, time + (i + 1) * period - gap, pitch) for i in range(count)]
         else:
-            shapes = ((0,), (0, 12), (0, 12), (0, 12), (0, 7), (0, 4, 7), (0, 3, 7, 12), (0, 1), (0, 2), (0, 19), (0, 7, 16))
+            shapes = (
+                (0,),
+                (0, 12),
+                (0, 12),
+                (0, 12),
+                (0, 7),
+                (0, 4, 7),
+                (0, 3, 7, 12),
+                (0, 1),
+                (0, 2),
+                (0, 19),
+                (0, 7, 16),
+            )
             length = log_uniform(rng, 0.5, 3) if kind == "vibrato" else log_uniform(rng, 0.05, 1)
             notes += [Played(time, time + length, pitch + up) for up in shapes[rng.integers(11) * (kind == "chords")]]
         time = notes[-1].offset + rng.choice((0, 1, 1, 1)) * log_uniform(rng, 0.03, 0.5)
@@ -40,7 +52,9 @@ def _score(rng: Generator, kind: str, seconds: float) -> list[Played]:
 
 
 def scene(rng: Generator, seconds: float, rate: int) -> tuple[np.ndarray, list[Part]]:
-    kind = rng.choice(("line", "keyboard", "repeats", "chords", "chords", "chords", "singles", "singles", "vibrato", "vibrato"))
+    kind = rng.choice(
+        ("line", "keyboard", "repeats", "chords", "chords", "chords", "singles", "singles", "vibrato", "vibrato")
+    )
     notes, levels, out = _score(rng, kind, seconds), _spectrum(rng), np.zeros(round((seconds + 6) * rate), np.float32)
     attack, release = log_uniform(rng, 0.001, 0.04), log_uniform(rng, 0.002, 0.05)
     decay = log_uniform(rng, 0.5, 8) * (rng.random() < (0.1 if kind == "vibrato" else 0.45))

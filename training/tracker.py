@@ -140,7 +140,7 @@ def _error(model: nn.Module, batch: tuple[torch.Tensor, ...], memory: Memory) ->
 
 def _diet(shards: list[Path]) -> list[Path]:
     """Bare tones light up few pitches, so they are served several times over."""
-    return shards[: corpus.TONES.start] + 6 * shards[corpus.TONES.start : corpus.TONES.stop]
+    return shards[: corpus.TONES.start] + 3 * shards[corpus.TONES.start : corpus.TONES.stop]
 
 
 def train(work: Path, steps: int) -> dict[str, np.ndarray]:

@@ -92,7 +92,7 @@ class Stage:
                     self._count, self._status = self._count + len(report["events"]), report["status"]
                     self._message = [self._message, *report["messages"]][-1]
         except SostenutoError as error:
-            self._message = str(error).replace("by --no-midi", "by choosing None")
+            self._message = str(error)
         except EOFError:
             if not self._saved:
                 self._message = f"the live engine ended early; `sostenuto recover {self._take}` saves what was played"

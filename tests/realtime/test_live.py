@@ -177,7 +177,9 @@ def test_missing_parts_are_explained(server, run):
 def test_without_a_midi_system_the_message_says_what_to_do(run, tune):
     if Path("/dev/snd/seq").exists() or not Path("/proc").exists():
         pytest.skip("this system has virtual MIDI ports")
-    run("live", "--input", tune, fails="loopMIDI")
+    run("live", "--input", tune, "--route", "flute=2", fails="loopMIDI")
+    live = Command(["live", "--input", tune])
+    assert live.finish(None) == 0 and live.said("loopMIDI") and live.pitches("on")
 
 
 def test_without_portaudio_only_the_commands_that_need_it_complain(run, tune, monkeypatch):
