@@ -20,6 +20,8 @@ SELECTION = "selection"
 
 _LEAST_DRUMS, _LEAST_FAMILY = 0.04, 0.1  # shares of the energy, under which a family is taken to be absent
 _FAMILY_WEIGHT = 2.0
+_NAMED_BONUS = 2.0  # nats a note: the user's word counts for more than a likeness to some other instrument
+_IDLE_SHARE, _SIMILAR = 0.03, 2.5
 _SLACK = 0.1
 _KEEN = Settings(sensitivity=0.65)  # a false note costs a track less than a missed one
 _ONE_HOT = np.eye(len(FAMILIES))
@@ -46,9 +48,23 @@ def _labelled(hearing: Hearing, odds: np.ndarray, wanted: Sequence[str]) -> list
     if not hearing.notes:
         return []
     columns = [family(model.name) for model in hearing.orchestra]
-    hearing = hearing._replace(scores=hearing.scores + _FAMILY_WEIGHT * np.log(odds + 0.03)[:, columns])
+    named = _NAMED_BONUS * np.array([model.name in wanted for model in hearing.orchestra])
+    hearing = hearing._replace(scores=hearing.scores + named + _FAMILY_WEIGHT * np.log(odds + 0.03)[:, columns])
     known = tuple(index for index, model in enumerate(hearing.orchestra) if model.name in wanted)
-    return orchestras.label(hearing, next(iter(orchestras.posterior(hearing, known=known))))
+    players = next(iter(orchestras.posterior(hearing, known=known)))
+    notes = orchestras.label(hearing, players)
+    names = np.array([note.instrument for note in notes])
+    owned = {player: names == hearing.orchestra[player].name for player in players}
+    idle = [player for player in known if owned[player].mean() < _IDLE_SHARE]
+    # A named player with no notes has probably been taken for a similar instrument, which then has to go.
+    mistaken = {
+        other
+        for other in set(players) - set(known)
+        for player in idle
+        if owned[other].any()
+        and np.mean(hearing.scores[owned[other], other] - hearing.scores[owned[other], player]) < _SIMILAR
+    }
+    return orchestras.label(hearing, tuple(sorted(set(players) - mistaken))) if mistaken else notes
 
 
 def cast_around(

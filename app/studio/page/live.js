@@ -80,8 +80,10 @@ export class Live {
     $("live-status").textContent =
       running && status ? `${status.connected ? "Listening" : "Input lost"} · ${clock(status.seconds)} · load ${Math.round(100 * status.load)}% · dropouts ${status.dropouts}`
       : running ? "Starting…" : "Choose an input, press Start, and play.";
-    const rows = Object.entries(status?.instruments ?? {}).map(([name, share]) =>
-      element("li", {}, ...this.#palette.tag(name), element("span", { className: "hint" }, `${Math.round(100 * share)}%`)));
+    const shares = new Map(Object.entries(status?.instruments ?? {}).map(([name, share]) => [name, `${Math.round(100 * share)}%`]));
+    const names = new Set([...shares.keys(), ...this.#notes.map((note) => note.instrument)]);
+    const rows = [...names].map((name) =>
+      element("li", {}, ...this.#palette.tag(name), element("span", { className: "hint" }, shares.get(name) ?? "a few notes")));
     $("heard").replaceChildren(...(rows.length ? rows : [element("li", { className: "hint" }, "None yet.")]));
     this.#roll.redraw();
   }
