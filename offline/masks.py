@@ -92,7 +92,7 @@ def by_network(spectrogram: np.ndarray, notes: Sequence[Note], cast: Cast) -> tu
 
 
 def _standing(name: str, notes: Sequence[Note], frames: int, cast: Cast) -> np.ndarray:
-    """A player's claim in each frame on what no note explains. Chosen notes claim their scoops, but nothing far away."""
+    """A player's claim in each frame on what no note explains. Chosen notes claim their scoops, and no more."""
     if name not in cast.slack:
         return np.full(frames, _UNCLAIMED)
     held = np.zeros(frames)
