@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/.base
 	$(BIN)/sostenuto demo
 
+# The engine is compiled once first, and not in each of the workers.
 test: .venv/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -c 'from sostenuto.realtime import Engine; Engine(48000)'
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

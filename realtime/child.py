@@ -18,7 +18,7 @@ from typing import Any
 
 from ..core.errors import SostenutoError
 
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 2.5
 
 Send = Callable[[Any], None]
 
@@ -65,7 +65,7 @@ class Child:
                 raise SostenutoError(f"{who} crashed; {remedy}") from None
             raise
 
-    def close(self, patience: float = 2 * _GRACE_SECONDS) -> None:
+    def close(self, patience: float = _GRACE_SECONDS + 0.5) -> None:
         self._outbox.put(None)
         try:
             self._process.wait(patience)

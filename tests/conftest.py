@@ -10,6 +10,14 @@ from . import sounds
 from .jack_server import JackServer
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """JACK servers share a registry and trip over each other, so the tests that start one take turns."""
+    for item in items:
+        if "server" in item.fixturenames or "desk" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("jack"))
+
+
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
     """No test sees the user's instruments, or the user's JACK server."""

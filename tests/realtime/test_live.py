@@ -66,9 +66,9 @@ def test_instruments_go_to_their_own_ports_and_channels(server):
     microphone, main, other = Microphone(server), Synth(server), Synth(server, "Bass rack")
     routes = "--instruments", "flute,double_bass", "--route", "double_bass=rack@5"
     live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", *routes)
-    microphone.play(play([Note(0.1, 0.6, 84), Note(0.8, 1.3, 40)], RATE))
+    microphone.play(play([Note(0.1, 0.6, 76), Note(0.8, 1.3, 40)], RATE))
     live.finish()
-    assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 84]), bytes([0x80, 84])]
+    assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 76]), bytes([0x80, 76])]
     assert [data[:2] for _, data in other.messages] == [bytes([0x94, 40]), bytes([0x84, 40])]
 
 
@@ -95,10 +95,9 @@ def test_the_session_outlives_its_audio_server(server):
     live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", "--record", "take.csv")
     microphone.play(HELD, wait=False)
     eventually(lambda: live.pitches("on"))
-    server.process.send_signal(signal.SIGSTOP)
+    server.process.terminate()
     live.wait_for("has stopped")
     eventually(lambda: live.pitches("off") == [69] and Path("take.csv").exists())
-    server.process.send_signal(signal.SIGCONT)
     server.stop()
     server.start()
     microphone, synth = Microphone(server), Synth(server)
