@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from scipy.signal.windows import tukey
 from sostenuto.core import Note, Settings, to_notes, write_notes
 from sostenuto.offline.sources import Recording
 from sostenuto.offline.transcription import notes_of
@@ -90,6 +91,6 @@ def sdr(truth, estimate):
 
 def pitch_strength(audio, rate, pitch):
     """The share of the power that lies at a pitch's fundamental."""
-    power = np.abs(np.fft.rfft(audio * np.hanning(len(audio)))) ** 2
+    power = np.abs(np.fft.rfft(audio * tukey(len(audio), 0.02))) ** 2
     near = np.abs(np.fft.rfftfreq(len(audio), 1 / rate) / (440 * 2 ** ((pitch - 69) / 12)) - 1) < 0.025
     return power[near].sum() / (power.sum() + 1e-30)

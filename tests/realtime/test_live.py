@@ -79,7 +79,9 @@ def test_microphone_to_effect_to_engine_to_plugin_to_output(server):
     microphone.play(play(TUNE[:3], RATE, partials=(1, 0.3)))
     live.finish()
     heard = speakers.audio
-    assert [pitch_strength(heard, RATE, pitch) > 0.002 for pitch in (60, 62, 64, 67)] == [1, 0, 1, 1]
+    # Kars plucks with random noise, so any one partial may be weak.
+    *played, absent = (sum(pitch_strength(heard, RATE, pitch + up) for up in (0, 12)) for pitch in (60, 64, 67, 62))
+    assert min(played) > 3 * absent
     assert pitch_strength(heard, RATE, 86) > 1e-4  # a partial that only the synth has
 
 
