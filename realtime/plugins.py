@@ -1,5 +1,6 @@
 """Find, vet and load pedalboard's built-in effects and VST3 or Audio Unit plugins."""
 
+import gc
 import inspect
 import math
 import os
@@ -155,8 +156,11 @@ def release_with(owner: object, loaded: list[Any]) -> None:
     """Unload the plugins quietly when their owner goes."""
 
     def release() -> None:
-        with quiet():
-            loaded.clear()
+        if any(isinstance(plugin, pedalboard.ExternalPlugin) for plugin in loaded):  # pyright: ignore
+            with quiet():
+                loaded.clear()
+                gc.unfreeze()
+                gc.collect()  # a plugin and its parameters refer to each other
 
     weakref.finalize(owner, release)
 
