@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.errors import SostenutoError, require_range
-from ..core.files import require_free
-from ..offline import batch
+from ..core.formats.files import require_free
+from ..offline.jobs import batch
 from .inputs import Input
 from .terminal import plural, progress_bar, say
 

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ..core.notes import Bend, Event, NoteOn
 from ..core.pitch import pitch_name
-from ..realtime.session import Status
+from ..realtime.session.loop import Status
 from .terminal import printable, say
 
 _METER_CELLS, _METER_DB = 30, 60

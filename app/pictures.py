@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-from ..core.files import atomic
+from ..core.formats.files import atomic
 from ..core.notes import Note
 from ..core.pitch import pitch_name
 from .terminal import printable

@@ -10,15 +10,16 @@ from pathlib import Path
 
 import numpy as np
 from sostenuto.core import Note, Settings, read_notes, to_notes
-from sostenuto.core.catalogue import CATALOGUE
 from sostenuto.core.instruments import learned_path
+from sostenuto.core.models.catalogue import CATALOGUE
 from sostenuto.offline import identify, learning, transcribe
 from sostenuto.offline.options import NAMING_METHODS
-from sostenuto.offline.sources import Recording
+from sostenuto.offline.recording import Recording
 from sostenuto.offline.transcription import Player, notes_of, players_of
 from sostenuto.realtime import Engine
 
-from training import bank, rooms, scenes
+from training.scenes import ensembles
+from training.sounds import bank, rooms
 
 from .common import table
 from .notes import matches
@@ -53,17 +54,17 @@ def _labels(truth: list[Note], found: list[Note]) -> list[bool]:
 def piece(sources: list[bank.Source], seed: int) -> tuple[np.ndarray, list[Note]]:
     """Each source plays a part, through a microphone and a room of its own."""
     rng = np.random.default_rng([9, seed])
-    stage = scenes.Stage(rng, sources, SECONDS)
-    parts = [stage.natural(source) for source in sources]
-    scenes.balance(rng, parts, RATE)
+    arranger = ensembles.Arranger(rng, sources, SECONDS)
+    parts = [arranger.natural(source) for source in sources]
+    ensembles.balance(rng, parts, RATE)
     notes = [Note(n.onset, n.offset, n.pitch, 80, part.instrument) for part in parts for n in part.notes]
     return 0.05 * sum(part.audio for part in parts), notes
 
 
 def phrases(sources: list[bank.Source]) -> list[tuple[str, np.ndarray]]:
     pools = [[source for source in sources if source.instrument == name] for name in CATALOGUE]
-    cast = [pool[take % len(pool)] for pool in pools if pool for take in range(PHRASES)]
-    return [(source.instrument, piece([source], seed)[0]) for seed, source in enumerate(cast)]
+    choose = [pool[take % len(pool)] for pool in pools if pool for take in range(PHRASES)]
+    return [(source.instrument, piece([source], seed)[0]) for seed, source in enumerate(choose)]
 
 
 def duos(sources: list[bank.Source]) -> Iterator[tuple[np.ndarray, list[Note]]]:

@@ -10,10 +10,11 @@ from unittest.mock import patch
 
 import mir_eval
 import numpy as np
-from sostenuto.core import Note, Settings, features, read_notes
+from sostenuto.core import Note, Settings, read_notes
 from sostenuto.core.pitch import to_hz
 from sostenuto.core.settings import METHODS
 from sostenuto.offline import transcribe
+from sostenuto.realtime.tracking import features
 
 from .common import table
 

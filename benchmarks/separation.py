@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import stft
 from sostenuto.core import read_audio, read_notes
-from sostenuto.offline import bgs_nmf, extract, rank, rhythm, separate, transcribe
+from sostenuto.offline import extract, rank, separate, transcribe
 from sostenuto.offline.options import SEPARATION_METHODS
-from sostenuto.offline.sources import unwatched
+from sostenuto.offline.recording import unwatched
+from sostenuto.offline.splitting import bgs_nmf, percussion
 
 from .common import SOSTENUTO, cost, medley, table, write
 
@@ -68,7 +69,11 @@ def _costs(pieces: list[Path], folder: Path) -> Iterator[list[object]]:
     yield ["`--method bgs-nmf`, 21 s, 15 + 10 bases, 1,000 sweeps", spent.wall, round(spent.megabytes)]
     began, spectrogram = time.perf_counter(), np.abs(stft(audio, nperseg=1024)[2]).T
     bgs_nmf.sample(
-        *rhythm.start(spectrogram, 25, 0, len(spectrogram) // 7), prior="lsm", sweeps=1000, seed=0, progress=unwatched
+        *percussion.start(spectrogram, 25, 0, len(spectrogram) // 7),
+        prior="lsm",
+        sweeps=1000,
+        seed=0,
+        progress=unwatched,
     )
     yield ["the same sampler on the paper's 1,024-point STFT", time.perf_counter() - began, ""]
 

@@ -12,10 +12,9 @@ import numpy as np
 import soundfile
 
 from .errors import SostenutoError, SostenutoWarning, require_range
-from .files import PathLike, atomic, require_file
+from .formats.files import PathLike, atomic, require_file
 from .notes import LONGEST_SECONDS
-from .resample import LARGEST_SAMPLE
-from .settings import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS
+from .settings import HIGHEST_RATE, LARGEST_SAMPLE, LOWEST_RATE, MOST_CHANNELS
 
 SUFFIXES = frozenset(
     [

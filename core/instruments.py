@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from .catalogue import CATALOGUE
 from .errors import SostenutoError, SostenutoWarning
-from .files import atomic, require_file
-from .partials import PARTIALS
+from .formats.files import atomic, require_file
+from .models.catalogue import CATALOGUE
+from .models.partials import PARTIALS
+from .models.weights import MODELS
 from .pitch import PITCHES
 
-MODELS = Path(__file__).with_name("models")
 FORMAT_VERSION = 1
 LARGEST_MODEL = 32 << 20
 RESERVED_NAMES = ("drums", "rest", "selection", "remix", "original")
@@ -147,3 +147,8 @@ def orchestra(names: Iterable[str] | None = None) -> tuple[Instrument, ...]:
             hint = f"did you mean {' or '.join(close)}?" if close else "`sostenuto instruments` lists them"
             raise SostenutoError(f"no instrument is called {name!r}; {hint}")
     return tuple(known[name] for name in wanted or dict.fromkeys([*CATALOGUE, *known]))
+
+
+def programs() -> dict[str, int]:
+    """Each instrument's General MIDI program."""
+    return {model.name: model.program for model in orchestra()}

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from .csv_notes import read_csv, write_csv
 from .errors import SostenutoError
-from .files import PathLike, require_file
-from .midi_notes import read_midi, write_midi
+from .formats.csv_notes import read_csv, write_csv
+from .formats.files import PathLike, require_file
+from .formats.midi_reader import read_midi
+from .formats.midi_writer import write_midi
 from .notes import Note
 from .settings import DEFAULT_TEMPO
 

@@ -7,6 +7,7 @@ from .errors import SostenutoError, require_range
 METHODS = ("tracker", "ost", "ost-e", "ost-g", "ost-eg", "plca", "isa")
 LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000
 MOST_CHANNELS = 64
+LARGEST_SAMPLE = 1e10
 DEFAULT_TEMPO = 120.0
 
 

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from ..core.audio import audio_files, read_audio
-from ..core.cqt import RATE
-from ..core.downmix import Downmix
 from ..core.errors import SostenutoError, SostenutoWarning, require_range
-from ..core.files import PathLike, require_free
+from ..core.formats.files import PathLike, require_free
 from ..core.instruments import Instrument, learned_path, normal_name, shipped
+from ..core.models.partials import measure, spread
 from ..core.notes import Note
-from ..core.partials import measure, spread
 from ..core.pitch import HIGHEST, LOWEST, NOTE_NAME, parse_pitch, pitch_name
-from ..core.resample import Resampler
 from ..core.settings import Settings
-from .hearing import hear
-from .sources import Progress, Recording, unwatched
+from ..realtime.spectrum.cqt import RATE
+from ..realtime.spectrum.downmix import Downmix
+from ..realtime.spectrum.resample import Resampler
+from .listening.hindsight import hear
+from .recording import Progress, Recording, unwatched
 
 _LONGEST_SOURCE = 300  # seconds
 _SHORTEST_NOTE, _EXAMPLE_SECONDS = 0.12, 0.8

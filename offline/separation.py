@@ -9,20 +9,21 @@ import numpy as np
 
 from ..core.audio import write_audio
 from ..core.errors import SostenutoError
-from ..core.files import PathLike, require_free
+from ..core.formats.files import PathLike, require_free
 from ..core.instruments import normal_name, orchestra
 from ..core.notes import Note
-from . import blocks, masks, rhythm, sure
-from .casting import SELECTION, cast_around, cast_of
-from .masks import Cast
+from . import sure
+from .listening.line_up import SELECTION, line_up_around, line_up_of
 from .options import FEWEST_BASES, SEPARATION_METHODS, TRACK_FORMATS, Sampling
-from .sources import Progress, Recording, portion, unwatched
+from .recording import Progress, Recording, portion, unwatched
+from .splitting import blocks, masks, percussion
+from .splitting.masks import LineUp
 
 REST = "rest"
 
 _MOST_SURE_BASES = 40
 _FULL_SCALE = 1 - 2**-23
-_CASTING_SHARE = 0.45
+_LINE_UP_SHARE = 0.45
 
 
 @dataclass
@@ -54,9 +55,9 @@ def separate(
     job = _Job(Path(path), Path(folder), method, format, sampling or Sampling(), force)
     names = track_names(into)
     job.reserve(names)
-    cast = cast_of(job.recording, names, notes, portion(progress, 0, _CASTING_SHARE))
-    names = names if into else [name for name in cast.players if name in cast.models] + ["drums"] * cast.drums
-    return job.run(cast, names, portion(progress, _CASTING_SHARE * bool(cast.players), 1))
+    line_up = line_up_of(job.recording, names, notes, portion(progress, 0, _LINE_UP_SHARE))
+    names = names if into else [name for name in line_up.players if name in line_up.models] + ["drums"] * line_up.drums
+    return job.run(line_up, names, portion(progress, _LINE_UP_SHARE * bool(line_up.players), 1))
 
 
 def extract(
@@ -76,10 +77,10 @@ def extract(
     pitched = [note for note in notes if note.instrument != "drums"]
     if not pitched:
         raise SostenutoError("there are no pitched notes to extract; choose at least one")
-    cast = cast_around(job.recording, pitched, others, portion(progress, 0, _CASTING_SHARE))
+    line_up = line_up_around(job.recording, pitched, others, portion(progress, 0, _LINE_UP_SHARE))
     if min(note.onset for note in pitched) >= job.recording.seconds:
         raise SostenutoError(f"every note starts after the end of {path}; check that the times are in seconds")
-    return job.run(cast, [SELECTION], portion(progress, _CASTING_SHARE, 1))
+    return job.run(line_up, [SELECTION], portion(progress, _LINE_UP_SHARE, 1))
 
 
 def track_names(into: Sequence[str]) -> list[str]:
@@ -105,9 +106,9 @@ class _Job:
         require_free(paths.values(), [self._path], force=self._force)
         return paths
 
-    def run(self, cast: Cast, names: Sequence[str], progress: Progress) -> Separation:
+    def run(self, line_up: LineUp, names: Sequence[str], progress: Progress) -> Separation:
         recording, self._result.tracks = self.recording, self.reserve(names)
-        if self._method in ("nmf", "bgs-nmf") and cast.drums:
+        if self._method in ("nmf", "bgs-nmf") and line_up.drums:
             self._result.bases = self._sampling.bases or min(
                 max(sure.rank_of(recording).rank, FEWEST_BASES), _MOST_SURE_BASES
             )
@@ -115,12 +116,12 @@ class _Job:
             shape = recording.rate, recording.channels, recording.seconds
             # The rest is opened first and so lands last: where it stands, the work is finished.
             files = [stack.enter_context(write_audio(path, *shape)) for path in reversed(self._result.tracks.values())]
-            for tracks in self._tracks(cast, names, progress):
+            for tracks in self._tracks(line_up, names, progress):
                 for file, track in zip(reversed(files), tracks):
                     file.write(track)
         return self._result
 
-    def _tracks(self, cast: Cast, names: Sequence[str], progress: Progress) -> Iterator[list[np.ndarray]]:
+    def _tracks(self, line_up: LineUp, names: Sequence[str], progress: Progress) -> Iterator[list[np.ndarray]]:
         rate = self.recording.rate
         joiners = [blocks.Joiner(rate) for _ in names]
         for block in blocks.cut(self.recording, unwatched):
@@ -128,7 +129,7 @@ class _Job:
             within = portion(progress, *(time / max(self.recording.seconds, end) for time in (start, end)))
             bands = block.cqt.forward(block.audio)
             shares = self._shares(
-                np.sqrt(block.cqt.pool(bands).mean(axis=2)), block.start, cast, portion(within, 0, 0.8)
+                np.sqrt(block.cqt.pool(bands).mean(axis=2)), block.start, line_up, portion(within, 0, 0.8)
             )
             tracks = []
             for name, joiner in zip(names, joiners):
@@ -143,24 +144,26 @@ class _Job:
             raise SostenutoError(f"{self._path} peaks at {peak:.1f}, past what FLAC can hold; write WAV instead")
         return _FULL_SCALE if self._format == "flac" or peak <= 1 else peak
 
-    def _shares(self, spectrogram: np.ndarray, start: int, cast: Cast, progress: Progress) -> dict[str, np.ndarray]:
+    def _shares(
+        self, spectrogram: np.ndarray, start: int, line_up: LineUp, progress: Progress
+    ) -> dict[str, np.ndarray]:
         spectrogram = spectrogram / (spectrogram.max() + np.float32(1e-30))
-        notes = cast.within(start, len(spectrogram))
+        notes = line_up.within(start, len(spectrogram))
         if self._method == "auto":
-            drums, players = masks.by_network(spectrogram, notes, cast)
+            drums, players = masks.by_network(spectrogram, notes, line_up)
         elif self._method == "bhad":
-            drums, players = masks.by_selection(spectrogram, notes, cast, progress)
+            drums, players = masks.by_selection(spectrogram, notes, line_up, progress)
         else:
-            drums = self._rhythm(spectrogram, progress) if cast.drums else np.zeros_like(spectrogram)
-            players = (1 - drums) * masks.by_notes(*masks.guided(spectrogram * (1 - drums), notes, cast))
-        return {"drums": drums, **dict(zip(cast.players, players))}
+            drums = self._rhythm(spectrogram, progress) if line_up.drums else np.zeros_like(spectrogram)
+            players = (1 - drums) * masks.by_notes(*masks.guided(spectrogram * (1 - drums), notes, line_up))
+        return {"drums": drums, **dict(zip(line_up.players, players))}
 
     def _rhythm(self, spectrogram: np.ndarray, progress: Progress) -> np.ndarray:
         if self._result.bases is None:
-            return rhythm.by_median(spectrogram)
+            return percussion.by_median(spectrogram)
         if self._method == "nmf":
-            return rhythm.by_nmf(spectrogram, self._result.bases, self._sampling)
-        share, r_hat = rhythm.by_bgs_nmf(spectrogram, self._result.bases, self._sampling, progress)
+            return percussion.by_nmf(spectrogram, self._result.bases, self._sampling)
+        share, r_hat = percussion.by_bgs_nmf(spectrogram, self._result.bases, self._sampling, progress)
         self._result.r_hat = max(r_hat, self._result.r_hat or 0)
         return share
 

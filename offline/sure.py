@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..core.files import PathLike
-from . import blocks
-from .nsgt import Scale
-from .sources import Progress, Recording, unwatched
+from ..core.formats.files import PathLike
+from .recording import Progress, Recording, unwatched
+from .splitting import blocks
+from .splitting.nsgt import Scale
 
 _SCALE = Scale(bins_per_octave=24, knee=0, lowest=27.5, reach=1.5)
 _MEDIAN_BINS = 3

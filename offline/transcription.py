@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 
 from ..core.errors import SostenutoError, require_range
-from ..core.files import PathLike
+from ..core.formats.files import PathLike
 from ..core.instruments import orchestra
 from ..core.notes import Note, to_notes
 from ..core.settings import Settings
 from ..realtime.engine import Engine
-from . import full_isa, orchestras, readout
-from .hearing import Hearing, hear
+from .listening import bhad_notes, full_isa, orchestras
+from .listening.hindsight import ScoredNotes, hear
 from .options import NAMING_METHODS
-from .sources import Progress, Recording, portion, unwatched
+from .recording import Progress, Recording, portion, unwatched
 
 _LEAST_MUSIC = 0.3  # seconds of notes
 _LEAST_SHARE = 0.04  # of the recording
@@ -36,16 +36,16 @@ def transcribe(
 
 def notes_of(recording: Recording, settings: Settings, progress: Progress = unwatched) -> list[Note]:
     twice = settings.method == "isa" and not settings.instruments
-    hearing = _listen(recording, settings, portion(progress, 0, 0.5) if twice else progress)
-    if not hearing.notes:
+    scored = _listen(recording, settings, portion(progress, 0, 0.5) if twice else progress)
+    if not scored.notes:
         return []
     # Named instruments are taken to play, unless they are so many that they can only be a list to choose from.
     given = 0 < len(settings.instruments) <= orchestras.MOST_PLAYERS
-    players = tuple(range(len(hearing.orchestra))) if given else next(iter(orchestras.posterior(hearing)))
+    players = tuple(range(len(scored.orchestra))) if given else next(iter(orchestras.posterior(scored)))
     if twice:
-        names = tuple(hearing.orchestra[player].name for player in players)
+        names = tuple(scored.orchestra[player].name for player in players)
         return notes_of(recording, replace(settings, instruments=names), portion(progress, 0.5, 1))
-    notes = orchestras.label(hearing, players)
+    notes = orchestras.label(scored, players)
     return _one_line(notes) if settings.monophonic else notes
 
 
@@ -75,20 +75,20 @@ def naming_settings(count: int | None, among: tuple[str, ...], method: str) -> S
 def players_of(
     recording: Recording, count: int | None, settings: Settings, progress: Progress = unwatched
 ) -> list[Player]:
-    hearing = _listen(recording, settings, progress)
-    music = sum(note.offset - note.onset for note in hearing.notes)
+    scored = _listen(recording, settings, progress)
+    music = sum(note.offset - note.onset for note in scored.notes)
     if music < max(_LEAST_MUSIC, _LEAST_SHARE * min(recording.seconds, 60)):
         return []
-    odds = orchestras.posterior(hearing, count)
+    odds = orchestras.posterior(scored, count)
     players = [
-        Player(hearing.orchestra[player].name, min(0.99, sum(p for others, p in odds.items() if player in others)))
+        Player(scored.orchestra[player].name, min(0.99, sum(p for others, p in odds.items() if player in others)))
         for player in next(iter(odds))
     ]
     return sorted(players, key=lambda player: -player.probability)
 
 
-def _listen(recording: Recording, settings: Settings, progress: Progress) -> Hearing:
-    method = {"isa": full_isa.hear, "bhad": readout.hear}.get(settings.method, hear)
+def _listen(recording: Recording, settings: Settings, progress: Progress) -> ScoredNotes:
+    method = {"isa": full_isa.hear, "bhad": bhad_notes.hear}.get(settings.method, hear)
     return method(recording, settings, orchestra(settings.instruments), progress)
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.decoder import live_rules
 from ..core.errors import SostenutoError
 from ..core.instruments import orchestra
-from ..core.listener import Heard, Listener
 from ..core.notes import Event, NoteOn
-from ..core.scribe import Scribe
 from ..core.settings import METHODS, Settings
+from .events.assembler import NoteAssembler
+from .tracking.decoder import live_rules
+from .tracking.tracker import FrameAnalysis, PitchTracker
 
 
 class Engine:
@@ -25,42 +25,51 @@ class Engine:
         if settings.method not in METHODS:
             raise SostenutoError(f"the method {settings.method} cannot run live; choose from {', '.join(METHODS)}")
         models = orchestra(settings.instruments)
-        for rehearsal in (True, False):
-            self._listener = Listener(rate, settings, models)
-            self._scribe = Scribe(live_rules(settings), settings, models, self._listener.instruments)
-            if rehearsal:
-                time = np.arange(round(0.25 * rate))[:, None] / rate
-                self.process(sum(np.sin(2 * np.pi * 440 * h * time) * (0.1 / h, 0.1 / h) for h in (1, 2, 3)))  # pyright: ignore
-                self.flush()
+        self._rate, self._settings, self._models = rate, settings, models
+        self._start()
+        self._warm_up()
+        self._start()
+
+    def _start(self) -> None:
+        settings = self._settings
+        self._tracker = PitchTracker(self._rate, settings, self._models)
+        self._assembler = NoteAssembler(live_rules(settings), settings, self._models, self._tracker.instruments)
+
+    def _warm_up(self) -> None:
+        """Hear one note in stereo, which loads or compiles every kernel."""
+        time = np.arange(round(0.25 * self._rate)) / self._rate
+        tone = np.sum([0.1 / h * np.sin(2 * np.pi * 440 * h * time) for h in (1, 2, 3)], axis=0)
+        self.process(np.stack([tone, tone], axis=1))
+        self.flush()
 
     @property
     def seconds(self) -> float:
         """How much audio has been taken in or skipped."""
-        return self._listener.seconds + self._scribe.skipped
+        return self._tracker.seconds + self._assembler.skipped
 
     @property
     def sounding(self) -> list[NoteOn]:
         """The notes that are on, the lowest first."""
-        return sorted(self._scribe.sounding.values(), key=lambda note: note.pitch)
+        return sorted(self._assembler.sounding.values(), key=lambda note: note.pitch)
 
     @property
     def instruments(self) -> dict[str, float]:
         """The instruments heard lately, with their shares of the music."""
-        return self._scribe.namer.heard
+        return self._assembler.labeller.heard
 
     def process(self, block: np.ndarray) -> list[Event]:
         """Take samples shaped (samples,) or (samples, channels), and return the events that they settle."""
-        return self._write(self._listener.process(block))
+        return self._write(self._tracker.process(block))
 
     def skip(self, seconds: float) -> list[Event]:
         """Account for audio that was lost, so that later times stay true. Sounding notes end where it began."""
-        events = self._scribe.release(self._listener.seconds)
-        self._scribe.skipped += seconds
+        events = self._assembler.release(self._tracker.seconds)
+        self._assembler.skipped += seconds
         return events
 
     def flush(self) -> list[Event]:
         """End the stream: report a note that had only just begun, and release every note."""
-        return self._write(self._listener.flush()) + self._scribe.release(self._listener.seconds)
+        return self._write(self._tracker.flush()) + self._assembler.release(self._tracker.seconds)
 
-    def _write(self, frames: Iterable[Heard]) -> list[Event]:
-        return [event for heard in frames for event in self._scribe.process(heard)]
+    def _write(self, frames: Iterable[FrameAnalysis]) -> list[Event]:
+        return [event for frame in frames for event in self._assembler.process(frame)]

@@ -11,10 +11,10 @@ from typing import Any
 import tomli_w
 
 from ..core.errors import SostenutoError
-from ..core.files import atomic
+from ..core.formats.files import atomic
+from ..core.formats.text import read_text
 from ..core.instruments import normal_name
 from ..core.settings import Settings
-from ..core.text import read_text
 from .rig import Rig, Route, Slot
 
 FORMAT_VERSION = 1

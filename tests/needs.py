@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
-from sostenuto.realtime.plugins import installed
+from sostenuto.realtime.rack.plugins import installed
 
 
 def need(found, what):

@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 from scipy.signal.windows import tukey
 from sostenuto.core import Note, Settings, to_notes, write_notes
-from sostenuto.offline.sources import Recording
+from sostenuto.offline.recording import Recording
 from sostenuto.offline.transcription import notes_of
 from sostenuto.realtime import Engine
 

@@ -11,7 +11,7 @@ from sostenuto.app.parser import build
 from sostenuto.core import write_notes
 
 from . import needs
-from .app.studio_fixtures import running_studio
+from .app.studio.fixtures import running_studio
 from .jack_server import Microphone, Speakers, Synth
 from .sounds import FLUTE, RATE, duo, tone
 

@@ -1,0 +1,1 @@
+"""Rebuilds the shipped models; see docs/training.md."""

@@ -9,10 +9,15 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from sostenuto.core.instruments import MODELS
-from sostenuto.core.network import load_weights
+from sostenuto.core.models.weights import load_weights
 
-from . import bands, bank, corpus, demo, families, scout, templates, timbre, tracker
+from . import demo, templates, timbre
 from .fitting import save
+from .separator import corpus as bands
+from .separator import network as families
+from .sounds import bank
+from .tracker import corpus, scout
+from .tracker import network as tracker
 
 SHARDS, BAND_SHARDS, HELD_SHARDS = corpus.LINES.stop, 14, 1
 STEPS = {"tracker": 34_000, "timbre": 17_000, "families": 5_000}

@@ -11,7 +11,7 @@ from sostenuto.core.note_files import write_notes
 from sostenuto.core.notes import Note
 from sostenuto.core.pitch import parse_pitch
 
-from . import soundfonts
+from .sounds import soundfonts
 
 _BEAT, _RATE = 0.46, 22_050
 _TUNE = "E5 G5 C6:2 | B5 A5 E5:2 | F5 A5 D6 C6 | B5:3 -:1 | C6 G5 E5 G5 | A5:2 F5 E5 | D5 F5 B5 D6 | C6:4"

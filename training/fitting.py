@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from sostenuto.core.files import atomic
+from sostenuto.core.formats.files import atomic
 from torch import nn
 
 _CHECK_EVERY = 1000
@@ -53,7 +53,7 @@ class Standardised(nn.Linear):
 
 
 def export(model: nn.Module) -> dict[str, np.ndarray]:
-    """Each layer as one matrix and one bias, as `core.network.layers` reads them."""
+    """Each layer as one matrix and one bias, as `core.kernels.layers.layers` reads them."""
     arrays = {}
     for name, layer in model.named_children():
         weight, bias = layer.folded() if hasattr(layer, "folded") else (layer.weight, layer.bias)
@@ -69,7 +69,7 @@ def save(path: Path, arrays: dict[str, np.ndarray]) -> None:
 def fit(
     model: nn.Module,
     loss: Callable[[nn.Module, int], torch.Tensor],
-    judge: Callable[[nn.Module], float],
+    validate: Callable[[nn.Module], float],
     checkpoint: Path,
     *,
     steps: int,
@@ -101,7 +101,7 @@ def fit(
             for mean, weight in zip(average.parameters(), model.parameters()):
                 mean.lerp_(weight, max(0.005, 5 / (step + 5)))
             if (step + 1) % _CHECK_EVERY == 0 or step + 1 == steps:
-                if (score := judge(average)) < state["score"]:
+                if (score := validate(average)) < state["score"]:
                     state |= {"score": score, "best": copy.deepcopy(average.state_dict())}
                 state |= {"step": step + 1, "parts": [part.state_dict() for part in parts]}
                 with atomic(checkpoint) as draft:

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import numpy as np
-from sostenuto.core.catalogue import CATALOGUE
 from sostenuto.core.instruments import Instrument
-from sostenuto.core.partials import measure, spread
+from sostenuto.core.models.catalogue import CATALOGUE
+from sostenuto.core.models.partials import measure, spread
 from sostenuto.core.pitch import LOWEST, PITCHES
 
-from .bank import RATE, Source
+from .sounds.bank import RATE, Source
 
 _RECORDED_WEIGHT = 3
 

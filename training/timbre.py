@@ -6,15 +6,15 @@ import numba
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
-from sostenuto.core import features
-from sostenuto.core.catalogue import CATALOGUE
-from sostenuto.core.cqt import BINS, FRAME_SECONDS
+from sostenuto.core.models.catalogue import CATALOGUE
 from sostenuto.core.pitch import LOWEST
-from sostenuto.core.timbre import CUES, SHARPNESS, STEPS, STRIDE, cues
+from sostenuto.realtime.naming.timbre import CUES, SHARPNESS, STEPS, STRIDE, cues
+from sostenuto.realtime.spectrum.cqt import BINS, FRAME_SECONDS
+from sostenuto.realtime.tracking import features
 from torch import nn
 
-from . import corpus
 from .fitting import Standardised, export, fit
+from .tracker import corpus
 
 _BATCH = 96
 _COLOUR_DB, _RIPPLE_DB = 3.5, 2.5

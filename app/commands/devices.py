@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from ...core.errors import SostenutoError
-from ...realtime.devices import list_devices
-from ...realtime.ports import list_ports
+from ...realtime.devices.audio import list_devices
+from ...realtime.devices.ports import list_ports
 from ..terminal import plural, show, show_table
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import SostenutoError
-from ...core.files import atomic
+from ...core.formats.files import atomic
 from ...core.instruments import orchestra
 from ...core.settings import Settings
-from ...offline.sources import Progress, Recording
+from ...offline.recording import Progress, Recording
 from ...offline.transcription import naming_settings, players_of
 from ..batches import Task, run_all
 from ..inputs import Input, gathered

@@ -6,13 +6,13 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from ...core.catalogue import CATALOGUE
 from ...core.errors import SostenutoError, require_range
 from ...core.instruments import data_folder, orchestra, read_instrument
+from ...core.models.catalogue import CATALOGUE
 from ...core.notes import NoteOn
 from ...core.pitch import pitch_name
 from ...offline import learning
-from ...realtime.devices import open_input
+from ...realtime.devices.audio import open_input
 from ...realtime.engine import Engine
 from ..inputs import readable
 from ..terminal import plural, progress_bar, say, show, show_table

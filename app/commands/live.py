@@ -7,10 +7,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from ...core.errors import SostenutoError
-from ...core.files import require_file, require_free
-from ...realtime import take
+from ...core.formats.files import require_file, require_free
 from ...realtime.rig_file import write_rig
-from ...realtime.session import Session
+from ...realtime.session import take
+from ...realtime.session.loop import Session
 from ..display import Display
 from ..setups import rig_from
 from ..terminal import mention_compiling, plural, say, show

@@ -5,16 +5,16 @@ import sys
 from argparse import Namespace
 
 from ...core.errors import SostenutoError, require_range
-from ...core.files import atomic, require_free
+from ...core.formats.files import atomic, require_free
 from ...core.settings import HIGHEST_RATE, LOWEST_RATE
 from ...offline.options import TRACK_FORMATS
-from ...realtime import plugins as host
+from ...realtime.rack import plugins as host
 from ...realtime.rig import BUILT_IN_SYNTH, Slot
 from ..terminal import progress_bar, say, show, show_table
 
 
 def render(options: Namespace) -> None:
-    from ...offline import rendering
+    from ...offline.jobs import rendering
     from ..inputs import readable
     from ..setups import rig_from
 

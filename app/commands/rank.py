@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...core.errors import SostenutoError
-from ...core.files import require_free
+from ...core.formats.files import require_free
 from ...offline import sure
 from ..inputs import readable
 from ..pictures import draw_risk

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import SostenutoError
-from ...core.files import require_free
+from ...core.formats.files import require_free
 from ...core.instruments import normal_name, orchestra
 from ...core.note_files import read_notes
 from ...offline import separation
 from ...offline.options import Sampling
+from ...offline.recording import Progress
 from ...offline.separation import REST, Separation
-from ...offline.sources import Progress
 from ...realtime.rig import Slot
 from ..batches import Task, run_all
 from ..inputs import Input, gathered, readable
@@ -47,7 +47,7 @@ def separate(options: Namespace) -> int:
         if result.bases:
             say(f"Used {result.bases} bases. " + _convergence(result.r_hat))
         if effects:
-            from ...offline.rendering import remix
+            from ...offline.jobs.rendering import remix
 
             remix(result.tracks, effects, task.outputs[1])
             show(task.outputs[1])
@@ -66,7 +66,7 @@ def _effects(specs: list[str], tracks: list[str]) -> list[Slot]:
         replace(slot, instrument=slot.instrument and normal_name(slot.instrument)) for slot in map(Slot.parse, specs)
     ]
     for slot in slots:
-        from ...realtime.effects import Effects
+        from ...realtime.rack.effects import Effects
 
         if slot.instrument and slot.instrument not in tracks:
             raise SostenutoError(f"there will be no track called {slot.instrument!r}; name one that --into asks for")

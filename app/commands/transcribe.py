@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from ...core.errors import SostenutoError
-from ...core.files import require_free
-from ...core.midi_notes import check_tempo
+from ...core.formats.files import require_free
+from ...core.formats.midi_writer import check_tempo
 from ...core.note_files import SUFFIXES, write_notes
 from ...core.notes import Note
 from ...core.settings import METHODS, Settings
 from ...offline import transcription
-from ...offline.sources import Progress
+from ...offline.recording import Progress
 from ..batches import Task, run_all
 from ..inputs import Input, gathered
 from ..pictures import draw_roll

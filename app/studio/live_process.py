@@ -8,9 +8,9 @@ from typing import Any
 
 from ...core.notes import Bend, Event, NoteOn
 from ...core.settings import Settings
-from ...realtime.child import Send, serve
+from ...realtime.devices.child import Send, serve
 from ...realtime.rig import Rig
-from ...realtime.session import Session
+from ...realtime.session.loop import Session
 
 _REPORT_SECONDS = 0.04
 _FINISH_SECONDS = 30.0

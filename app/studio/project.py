@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import SostenutoError
-from ...core.files import atomic
+from ...core.formats.files import atomic
 from ...core.notes import LONGEST_SECONDS, Note
-from ...offline.bhad import GRID, MOST_SPARSENESS, SPARSENESS
+from ...offline.splitting.bhad import GRID, MOST_SPARSENESS, SPARSENESS
 
 FORMAT_VERSION = 1
 SUFFIX = ".sostenuto"

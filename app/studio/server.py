@@ -11,16 +11,16 @@ from urllib.parse import quote
 from aiohttp import web
 
 from ...core.errors import SostenutoError
-from ...core.files import require_file
+from ...core.formats.files import require_file
 from ...core.note_files import write_notes
 from ..terminal import printable, say
-from . import guards, stage
+from . import guards, live_view
 from .project import LARGEST_FILE, LARGEST_JSON, SUFFIX
 from .workspace import Workspace
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_WORKSPACE, _STAGE = web.AppKey("workspace", Workspace), web.AppKey("stage", stage.Stage)
+_WORKSPACE, _LIVE_VIEW = web.AppKey("workspace", Workspace), web.AppKey("stage", live_view.LiveView)
 
 routes = web.RouteTableDef()
 
@@ -31,7 +31,7 @@ async def serve(file: Path | None, port: int, announce: Callable[[str], None]) -
         app.on_response_prepare.append(guards.add_headers)
         app.add_routes(routes)
         workspace = app[_WORKSPACE] = Workspace(Path(folder))
-        live = app[_STAGE] = stage.Stage()
+        live = app[_LIVE_VIEW] = live_view.LiveView()
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
         try:
@@ -168,28 +168,30 @@ async def export_project(request: web.Request) -> web.FileResponse:
 
 @routes.get("/api/live/choices")
 async def live_choices(_: web.Request) -> web.Response:
-    return web.json_response(await asyncio.to_thread(stage.choices))
+    return web.json_response(await asyncio.to_thread(live_view.choices))
 
 
 @routes.get("/api/live")
 async def live_state(request: web.Request) -> web.Response:
-    return web.json_response(request.app[_STAGE].state(int(request.query["since"])))
+    return web.json_response(request.app[_LIVE_VIEW].state(int(request.query["since"])))
 
 
 @routes.post("/api/live/start")
 async def live_start(request: web.Request) -> web.Response:
     body = await request.json()
     port = body["port"] and str(body["port"])
-    await asyncio.to_thread(request.app[_STAGE].start, body["input"], bool(body["midi"]), port, float(body["latency"]))
+    await asyncio.to_thread(
+        request.app[_LIVE_VIEW].start, body["input"], bool(body["midi"]), port, float(body["latency"])
+    )
     return web.json_response({})
 
 
 @routes.post("/api/live/stop")
 async def live_stop(request: web.Request) -> web.Response:
-    await asyncio.to_thread(request.app[_STAGE].stop)
+    await asyncio.to_thread(request.app[_LIVE_VIEW].stop)
     return web.json_response({})
 
 
 @routes.get("/api/live/take")
 async def live_take(request: web.Request) -> web.FileResponse:
-    return _download(path := request.app[_STAGE].take(), path.name)
+    return _download(path := request.app[_LIVE_VIEW].take(), path.name)

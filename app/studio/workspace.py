@@ -17,9 +17,10 @@ import soundfile
 from ...core.audio import AudioReader, write_audio
 from ...core.errors import SostenutoError, require_range
 from ...core.instruments import data_folder, orchestra
-from ...offline import readout, separation
-from ...offline.bhad import MOST_SPARSENESS
-from ...offline.sources import Progress, Recording
+from ...offline import separation
+from ...offline.listening import bhad_notes
+from ...offline.recording import Progress, Recording
+from ...offline.splitting.bhad import MOST_SPARSENESS
 from ...offline.transcription import transcribe
 from .project import SUFFIX, Project, is_project, read_project
 
@@ -224,7 +225,7 @@ class Workspace:
             notes = transcribe(project.audio, progress=self._stage("Finding the notes"))
             project.notes, project.selected, project.revision = notes, [False] * len(notes), 1
         progress = self._stage("Finding BHAD's activations")
-        roll = np.concatenate(list(readout.activations(Recording.open(project.audio), sparseness, progress)))
+        roll = np.concatenate(list(bhad_notes.activations(Recording.open(project.audio), sparseness, progress)))
         levels = 1 + 20 * np.log10(roll / (roll.max() + 1e-20) + 1e-9) / _ROLL_DB
         project.activations, project.sparseness = (255 * levels.clip(0, 1)).astype(np.uint8).tobytes(), sparseness
         self._rolls += 1

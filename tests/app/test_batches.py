@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import soundfile
 from sostenuto.core import Note, read_notes
-from sostenuto.offline import batch
+from sostenuto.offline.jobs import batch
 
 from ..jack_server import Command
 from ..needs import eventually

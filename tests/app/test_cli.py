@@ -11,7 +11,7 @@ from sostenuto.app.display import panel
 from sostenuto.app.parser import build
 from sostenuto.core import NoteOn, Settings, read_audio, read_notes
 from sostenuto.offline import transcribe
-from sostenuto.realtime.session import Status
+from sostenuto.realtime.session.loop import Status
 
 from ..sounds import TUNE, assert_same, live
 

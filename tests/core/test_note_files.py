@@ -5,7 +5,7 @@ import mido
 import numpy as np
 import pytest
 from sostenuto.core import Note, NoteOff, NoteOn, SostenutoError, read_notes, write_notes
-from sostenuto.core.midi import Performer
+from sostenuto.core.formats.midi_messages import MidiEncoder
 
 NOTES = [Note(0.5, 1.25, 61, 90, "flute"), Note(1.0, 2.0, 48, 70, "cello")]
 CLEAN = "onset,offset,pitch,velocity,instrument\n0.5,1.25,61,90,flute\n1.0,2.0,48,70,cello\n"
@@ -45,7 +45,7 @@ def test_mpe_bends_each_note_alone():
 
 @pytest.mark.parametrize("mpe", [False, True])
 def test_a_note_off_always_goes_where_its_note_on_went(mpe):
-    rng, performer, sounding, held = np.random.default_rng(2), Performer({}, mpe=mpe), {}, set()
+    rng, encoder, sounding, held = np.random.default_rng(2), MidiEncoder({}, mpe=mpe), {}, set()
     for pitch in rng.integers(40, 80, 3000).tolist():
         name = sounding.pop(pitch, None)
         event = (
@@ -53,10 +53,10 @@ def test_a_note_off_always_goes_where_its_note_on_went(mpe):
             if name
             else NoteOn(0, pitch, sounding.setdefault(pitch, f"i{rng.integers(20)}"), 0, 80)
         )
-        status, number, _ = performer.process(event)[-1]
+        status, number, _ = encoder.process(event)[-1]
         (held.remove if name else held.add)((status & 15, number))
         assert mpe or status & 15 != 9
-    assert held == {(message[0] & 15, message[1]) for message in performer.closing()}
+    assert held == {(message[0] & 15, message[1]) for message in encoder.closing()}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,32 @@
+"""The options of `transcribe` and `demo`."""
+
+import argparse
+from pathlib import Path
+
+from ...core.settings import METHODS
+from .common import batch, flag, force, listening, midi, option
+
+
+def transcribe(parser: argparse.ArgumentParser) -> None:
+    option(
+        parser, "-o --out", "OUT", "a .mid or .csv file, or a folder", "the current folder", type=Path, default=Path()
+    )
+    option(parser, "--format", None, "of the files in a folder", "mid", choices=("mid", "csv"), type=str.lower)
+    flag(parser, "--live", "use the live engine, which cannot look ahead")
+    flag(parser, "--plot", "draw a piano roll beside each result, as .png")
+    midi(parser)
+    listening(parser, (*METHODS, "bhad"))
+    batch(parser)
+
+
+def demo(parser: argparse.ArgumentParser) -> None:
+    option(
+        parser,
+        "-o --out",
+        "DIR",
+        "the folder for the results",
+        "sostenuto-demo",
+        type=Path,
+        default=Path("sostenuto-demo"),
+    )
+    force(parser)

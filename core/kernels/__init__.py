@@ -1,0 +1,1 @@
+"""Compiled arithmetic: numba's settings and cache, dense layers and the FFT."""

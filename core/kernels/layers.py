@@ -1,0 +1,107 @@
+"""Dense and LSTM layers. BLAS would start threads on the audio path, and its rounding would depend on their number."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .arithmetic import copy, sigmoid
+from .compiler import f32, kernel
+
+TILE_ROWS = 4
+TILE_COLUMNS = 16
+
+
+@intrinsic
+def _tile(_: Any, inputs: Any, weights: Any, out: Any, row: Any, panel: Any) -> Any:
+    """One TILE_ROWS × TILE_COLUMNS tile of `dense`, with its sums held in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        x, w, y = (context.make_array(signature.args[i])(context, builder, arguments[i]) for i in range(3))
+        first_row, which = arguments[3:]
+        index = first_row.type
+        vector = ir.VectorType(ir.FloatType(), TILE_COLUMNS)
+        lanes = ir.Constant(ir.VectorType(ir.IntType(32), TILE_COLUMNS), None)
+        stride, height, width = (builder.extract_value(array.shape, 1) for array in (x, w, y))
+        depth = builder.sub(height, index(1))
+
+        def at(array: Any, major: Any, size: Any, minor: Any) -> Any:
+            return builder.gep(array.data, [builder.add(builder.mul(major, size), minor)])
+
+        def weight_row(k: Any) -> Any:
+            pointer = at(w, builder.add(builder.mul(which, height), k), index(TILE_COLUMNS), index(0))
+            return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
+
+        rows = [builder.add(first_row, index(i)) for i in range(TILE_ROWS)]
+        sums = [cgutils.alloca_once_value(builder, weight_row(depth)) for _ in rows]
+        with cgutils.for_range(builder, depth) as loop:
+            factors = weight_row(loop.index)
+            for each, total in zip(rows, sums):
+                value = builder.load(at(x, each, stride, loop.index))
+                spread = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
+                product = builder.fmul(builder.shuffle_vector(spread, spread, lanes), factors, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        for each, total in zip(rows, sums):
+            pointer = at(y, each, width, builder.mul(which, index(TILE_COLUMNS)))
+            builder.store(builder.load(total), builder.bitcast(pointer, vector.as_pointer()), align=4)
+
+    return numba.void(inputs, weights, out, numba.intp, numba.intp), generate
+
+
+def pack(weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    """Lay out weights (outputs, inputs) and their bias for `dense`: (panels, inputs + 1, TILE_COLUMNS)."""
+    rows = np.pad(np.c_[weights, bias], ((0, -len(bias) % TILE_COLUMNS), (0, 0)))
+    return np.ascontiguousarray(rows.reshape(-1, TILE_COLUMNS, rows.shape[1]).transpose(0, 2, 1), np.float32)
+
+
+@kernel
+def dense(inputs: np.ndarray, packed: np.ndarray, rectify: bool) -> np.ndarray:
+    """inputs @ weights.T + bias, then ReLU if asked, with the outputs padded to whole panels.
+
+    `inputs` is C-ordered float32 with a multiple of TILE_ROWS rows; columns past the weights' are ignored.
+    """
+    assert len(inputs) % TILE_ROWS == 0 and inputs.shape[1] >= packed.shape[1] - 1
+    out = np.empty((len(inputs), len(packed) * TILE_COLUMNS), np.float32)
+    for panel in range(len(packed)):
+        for row in range(0, len(inputs), TILE_ROWS):
+            _tile(inputs, packed, out, row, panel)  # pyright: ignore[reportCallIssue]
+    if rectify:
+        flat = out.ravel()
+        for i in range(len(flat)):
+            flat[i] = max(flat[i], f32(0))
+    return out
+
+
+@kernel
+def lstm_step(inputs: np.ndarray, packed: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
+    """Advance one LSTM for each row, in place. `packed` acts on [inputs, hidden], gates in torch's order."""
+    size = hidden.shape[1]
+    gates = dense(beside(inputs, hidden), packed, False)
+    for row in range(len(gates)):
+        enter, forget = gates[row, :size], gates[row, size : 2 * size]
+        fresh, show = gates[row, 2 * size : 3 * size], gates[row, 3 * size :]
+        memory, output = cell[row], hidden[row]
+        for i in range(size):
+            memory[i] = sigmoid(forget[i]) * memory[i] + sigmoid(enter[i]) * (
+                f32(2) * sigmoid(f32(2) * fresh[i]) - f32(1)
+            )
+        for i in range(size):
+            output[i] = sigmoid(show[i]) * (f32(2) * sigmoid(f32(2) * memory[i]) - f32(1))
+
+
+@kernel
+def beside(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Two float32 matrices side by side; several times quicker than numba's hstack."""
+    out = np.empty((len(left), left.shape[1] + right.shape[1]), np.float32)
+    for row in range(len(out)):
+        copy(left[row], out[row])
+        copy(right[row], out[row, left.shape[1] :])
+    return out
+
+
+def layers(weights: Mapping[str, np.ndarray], *names: str) -> tuple[np.ndarray, ...]:
+    return tuple(pack(weights[f"{name}.weight"], weights[f"{name}.bias"]) for name in names)

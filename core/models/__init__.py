@@ -1,0 +1,1 @@
+"""The shipped models, and what describes an instrument."""

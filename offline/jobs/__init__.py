@@ -1,0 +1,1 @@
+"""Long work on files: batches and rendering."""

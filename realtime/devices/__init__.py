@@ -1,0 +1,1 @@
+"""Audio devices and MIDI ports: their driver processes, rings and reconnection."""

@@ -1,0 +1,50 @@
+"""Get a device or port back without ever holding up the live loop."""
+
+import threading
+from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
+
+from ...core.errors import SostenutoError
+
+_RETRY_SECONDS = 0.5
+
+
+class Closable(Protocol):
+    def close(self) -> None: ...
+
+
+Thing = TypeVar("Thing", bound=Closable)
+
+
+class Reconnecting(Generic[Thing]):
+    """Holds what `connect` returns. After `lose`, `thing` is None until a thread has connected again."""
+
+    def __init__(self, connect: Callable[[], Thing]) -> None:
+        self._connect, self._closed, self._lock = connect, threading.Event(), threading.Lock()
+        self.first = connect()
+        self.thing: Thing | None = self.first
+
+    def lose(self) -> None:
+        lost, self.thing = self.thing, None
+        if lost:
+            threading.Thread(target=self._retry, args=(lost,), daemon=True).start()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed.set()
+        if self.thing:
+            self.thing.close()
+
+    def _retry(self, lost: Thing) -> None:
+        lost.close()
+        while not self._closed.wait(_RETRY_SECONDS):
+            try:
+                found = self._connect()
+            except (SostenutoError, OSError):
+                continue
+            with self._lock:
+                if self._closed.is_set():
+                    found.close()
+                else:
+                    self.thing = found
+            return

@@ -1,0 +1,1 @@
+"""Decisions, expression and names, joined into note events."""

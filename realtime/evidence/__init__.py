@@ -1,0 +1,1 @@
+"""Spectra to evidence for each pitch: OST, ISA and their templates."""

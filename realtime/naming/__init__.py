@@ -1,0 +1,1 @@
+"""Which instrument plays each note, by its timbre and by who has been playing."""

@@ -1,0 +1,1 @@
+"""Sound out: plugins, effects, synths and the monitor."""

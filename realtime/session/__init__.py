@@ -1,0 +1,1 @@
+"""A live set: its loop and its takes."""

@@ -1,0 +1,1 @@
+"""Audio to spectra: the downmix, resampling, the sliding CQT and the level."""

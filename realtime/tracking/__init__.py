@@ -1,0 +1,1 @@
+"""Evidence to decisions: features, networks, decoding, tuning, bends and velocity."""

@@ -1,0 +1,96 @@
+"""From audio to the tracker's beliefs, frame by frame. The microphone and files both come this way."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.errors import require_range
+from ...core.instruments import Instrument, shipped
+from ...core.models.weights import load_weights
+from ...core.pitch import from_hz
+from ...core.settings import HIGHEST_RATE, LOWEST_RATE, Settings
+from ..evidence.extractor import EvidenceExtractor
+from ..spectrum.cqt import FOLLOW_STEPS, FRAME_SECONDS, HOP, RATE, TUNING_STEP, SlidingCQT
+from ..spectrum.downmix import Downmix
+from ..spectrum.resample import Resampler
+from .features import Features
+from .hysteresis import THRESHOLDS, Activations, Hysteresis
+from .network import Belief, Network
+from .tuning import TuningFollower
+
+_TAIL_SECONDS = 0.25
+_SHORTEST_CLIP = 0.04
+
+
+class FrameAnalysis(NamedTuple):
+    """One frame. `belief` and `misfit` are valid until the next."""
+
+    planes: np.ndarray
+    belief: Belief
+    misfit: np.ndarray
+    """ISA's cost for each pitch and each of `PitchTracker.instruments`."""
+    quick: np.ndarray
+    """The power under the short windows, on its true scale."""
+    peak: float
+    semitones: float
+    """How far the tuning lies above A = 440 Hz."""
+    emitted: float
+    """The seconds of input that it took to complete the frame."""
+
+
+class PitchTracker:
+    def __init__(self, rate: int, settings: Settings, orchestra: tuple[Instrument, ...]) -> None:
+        require_range("the sample rate", rate, LOWEST_RATE, HIGHEST_RATE, "Hz")
+        self._rate = rate = round(rate)
+        self._downmix, self._resampler = Downmix(rate), Resampler(rate, RATE)
+        self._follower = TuningFollower() if settings.tuning is None else None
+        self._semitones = float(from_hz(settings.tuning or 440) - 69)
+        self._cqt = SlidingCQT(semitones=self._semitones, steps=FOLLOW_STEPS if self._follower else 0)
+        self._features, self.network = Features(), Network(load_weights("tracker"))
+        self._paper = None
+        # The tracker was trained on evidence from the whole shipped orchestra, so it always gets that.
+        self.instruments = tuple(dict.fromkeys(orchestra + shipped()))
+        if settings.method in THRESHOLDS:
+            self.instruments = orchestra
+            threshold = THRESHOLDS[settings.method] * 4 ** (0.5 - settings.sensitivity)
+            wait = int(settings.latency / 1000 / FRAME_SECONDS) - 1
+            self._paper = Activations(settings.method, orchestra), Hysteresis(threshold, wait)
+        self._extractor = EvidenceExtractor(self.instruments, self._cqt)
+        self._pending = np.zeros(0, np.float32)
+        self._frames = 0
+        self._end: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        """How much audio has come in."""
+        return (self._resampler.taken if self._end is None else self._end) / self._rate
+
+    def process(self, block: np.ndarray) -> Iterator[FrameAnalysis]:
+        return self._hear(self._resampler.process(self._downmix.process(block)))
+
+    def flush(self) -> Iterator[FrameAnalysis]:
+        """Follow the input with enough silence to find a note that had only just begun."""
+        tail = _TAIL_SECONDS if self._end is None and self.seconds >= _SHORTEST_CLIP else 0
+        self._end = round(self.seconds * self._rate)
+        return self._hear(self._resampler.silence(round(tail * self._rate)))
+
+    def _hear(self, samples: np.ndarray) -> Iterator[FrameAnalysis]:
+        samples = np.concatenate((self._pending, samples))
+        whole = len(samples) // HOP * HOP
+        self._pending = samples[whole:]
+        for start in range(0, whole, HOP):
+            frame = self._extractor.process(samples[start : start + HOP])
+            planes = self._features.process(frame)
+            belief = self.network.process(planes)  # naming the notes needs the scout's planes, whatever the method
+            if self._paper:
+                belief = self._paper[1].process(self._paper[0].process(frame))
+            semitones = self._semitones + self._cqt.step * TUNING_STEP
+            if self._follower:
+                self._cqt.step = self._follower.process(planes, belief)
+            self._frames += 1
+            needed = self._resampler.needed_for(self._frames * HOP)
+            emitted = (needed if self._end is None else min(needed, self._end)) / self._rate
+            yield FrameAnalysis(
+                planes, belief, frame.evidence.misfit, frame.spectrum.quick.copy(), frame.peak, semitones, emitted
+            )

@@ -1,0 +1,1 @@
+"""Music to play, as notes."""

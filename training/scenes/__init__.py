@@ -1,0 +1,1 @@
+"""Whole recordings with exact labels: sounds playing music in rooms."""

@@ -1,0 +1,1 @@
+"""Sounds to play with: samples, SoundFonts, synthetic instruments, singers and rooms."""

@@ -1,0 +1,1 @@
+"""The pitch tracker's corpus and networks."""
