@@ -21,6 +21,8 @@ def settings_from(options: Namespace, base: Settings | None = None) -> Settings:
             raise SostenutoError(f"--{name} is {text!r}; give a MIDI number or a name such as E2") from None
     if _given(options, "bend", "mpe"):
         changes["bends"] = True
+    if getattr(options, "drums", None) is not None:
+        changes["drums"] = options.drums
     settings = replace(base or Settings(), **changes)
     orchestra(settings.instruments)
     return settings

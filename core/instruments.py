@@ -21,6 +21,7 @@ from .models.catalogue import CATALOGUE
 from .models.partials import PARTIALS
 from .models.weights import MODELS
 from .pitch import PITCHES
+from .settings import DRUMS
 
 FORMAT_VERSION = 1
 LARGEST_MODEL = 32 << 20
@@ -138,9 +139,10 @@ def learned() -> tuple[Instrument, ...]:
 
 
 def orchestra(names: Iterable[str] | None = None) -> tuple[Instrument, ...]:
-    """The named models, or all of them."""
+    """The named models, or all of them. Drums may be named, but have no such model."""
     known = {model.name: model for model in learned() + shipped()}
     wanted = list(dict.fromkeys(map(normal_name, [names] if isinstance(names, str) else names or ())))
+    wanted = [name for name in wanted if name != DRUMS]
     for name in wanted:
         if name not in known:
             close = [other for other in known if name and name in other] or difflib.get_close_matches(name, known, 1)

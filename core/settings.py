@@ -9,6 +9,8 @@ LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000
 MOST_CHANNELS = 64
 LARGEST_SAMPLE = 1e10
 DEFAULT_TEMPO = 120.0
+DRUMS = "drums"
+"""The instrument of a kit's hits, whose pitches are General MIDI keys."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,8 @@ class Settings:
     """The frequency of A4, from 390 to 490 Hz. None follows the player from 430 to 450 Hz."""
     bends: bool = False
     """Report slides and vibrato as pitch bends."""
+    drums: bool | None = None
+    """Hear a drum kit too. None means when `instruments` names drums or, for files, whenever a kit is heard."""
 
     def __post_init__(self) -> None:
         names = [self.instruments] if isinstance(self.instruments, str) else self.instruments

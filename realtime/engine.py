@@ -57,6 +57,11 @@ class Engine:
         """The instruments heard lately, with their shares of the music."""
         return self._assembler.labeller.heard
 
+    @property
+    def levels(self) -> dict[int, float]:
+        """The level of each sounding pitch now, in dB from full scale."""
+        return self._assembler.levels
+
     def process(self, block: np.ndarray) -> list[Event]:
         """Take samples shaped (samples,) or (samples, channels), and return the events that they settle."""
         return self._write(self._tracker.process(block))

@@ -12,7 +12,9 @@ AUDIOS = "audio or video files, folders of them, or - for standard input"
 
 def option(group: Any, flags: str, metavar: str | None, text: str, shown: object, **more: Any) -> None:
     """`shown` is the default as the help states it. An option that a rig may also set is None unless it is given."""
-    group.add_argument(*flags.split(), metavar=metavar, help=f"{text} (default: {shown})", **more)
+    if metavar:
+        more["metavar"] = metavar
+    group.add_argument(*flags.split(), help=f"{text} (default: {shown})", **more)
 
 
 def flag(group: Any, name: str, text: str) -> None:
@@ -40,6 +42,8 @@ def listening(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
     option(group, "--tuning", "HZ", "A4 in Hz, 390 to 490", "follow the player from 430 to 450", type=float)
     flag(group, "--monophonic", "one note at a time")
     flag(group, "--bend", "send slides and vibrato as pitch bend of ±2 semitones")
+    drums = "hear a drum kit too, on channel 10"
+    option(group, "--drums", None, drums, "off live; from a file, if one plays", action=argparse.BooleanOptionalAction)
 
 
 def midi(group: Any) -> None:

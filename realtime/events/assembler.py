@@ -12,7 +12,7 @@ from ..naming.labeller import LiveLabeller
 from ..naming.scorer import InstrumentScorer
 from ..spectrum.cqt import FRAME_SECONDS
 from ..tracking.decoder import Change, Decoder, Rules
-from ..tracking.expression import Bender, velocity
+from ..tracking.expression import Bender, level, velocity
 from ..tracking.network import AGES
 from ..tracking.tracker import FrameAnalysis
 
@@ -40,6 +40,11 @@ class NoteAssembler:
         """By pitch."""
         self.skipped = 0.0
         """Seconds of lost audio, added to every time."""
+
+    @property
+    def levels(self) -> dict[int, float]:
+        """The level of each sounding pitch in the latest frame, in dB from full scale."""
+        return {pitch: level(pitch - LOWEST, self._recent[-1]) for pitch in self.sounding}
 
     def process(self, frame: FrameAnalysis) -> list[Event]:
         self._recent.append(frame)

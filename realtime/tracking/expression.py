@@ -20,8 +20,13 @@ _FINEST, _WIDEST = 0.02, 2.0
 
 def velocity(index: int, since_onset: Sequence[FrameAnalysis]) -> int:
     """From the note's absolute level, so that it follows the playing and not the loudest note so far."""
+    return velocity_at(max(level(index, frame) for frame in since_onset[-4:]))
+
+
+def level(index: int, frame: FrameAnalysis) -> float:
+    """The level of a pitch's first partials, in dB from full scale."""
     bins = 1 + BINS_PER_SEMITONE * index + _PARTIAL_BINS
-    return velocity_at(10 * log10(max(frame.quick[bins[bins < BINS]].sum() for frame in since_onset[-4:]) + 1e-20))
+    return 10 * log10(frame.quick[bins[bins < BINS]].sum() + 1e-20)
 
 
 def velocity_at(level: float) -> int:

@@ -1,0 +1,1 @@
+"""Notes as a musician reads them: beats, key, quantising and scores."""
