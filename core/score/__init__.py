@@ -1,0 +1,1 @@
+"""Notes as written music: staves, voices, note values and spelling."""
