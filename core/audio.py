@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,9 +12,24 @@ import numpy as np
 import soundfile
 
 from .errors import SostenutoError, SostenutoWarning, require_range
-from .formats.files import PathLike, atomic, require_file
+from .formats.audio_writer import OUTPUT_SUFFIXES, AudioWriter, check_output, write_audio
+from .formats.files import PathLike, require_file
+from .formats.tags import Tags, read_tags
 from .notes import LONGEST_SECONDS
 from .settings import HIGHEST_RATE, LARGEST_SAMPLE, LOWEST_RATE, MOST_CHANNELS
+
+__all__ = [
+    "OUTPUT_SUFFIXES",
+    "SUFFIXES",
+    "AudioReader",
+    "AudioWriter",
+    "Tags",
+    "audio_files",
+    "check_output",
+    "read_audio",
+    "read_tags",
+    "write_audio",
+]
 
 SUFFIXES = frozenset(
     [
@@ -48,7 +63,6 @@ _LIBSNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"Ogg
 _FFMPEG_FORMATS = "mp3,mov,matroska,aac,ogg,wav,w64,flac,aiff,caf,asf,avi,mpegts,amr,wv"
 _UNKNOWN_LENGTH = 1 << 60
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Riff size) : (\d+) \(should be (\d+)\)", re.MULTILINE)
-_LARGEST_WAV = (1 << 32) - (1 << 20)
 
 
 class AudioReader:
@@ -198,20 +212,3 @@ def read_audio(path: PathLike, seconds: float = LONGEST_SECONDS) -> tuple[np.nda
             if (left := left - len(block)) < 0:
                 break
         return np.concatenate(blocks), reader.rate
-
-
-@contextmanager
-def write_audio(path: Path, rate: int, channels: int, seconds: float = 0) -> Iterator[soundfile.SoundFile]:
-    """24-bit FLAC or float WAV by the suffix, written atomically. A WAV of `seconds` past 4 GB becomes RF64."""
-    flac = path.suffix.lower() == ".flac"
-    if flac and (channels > 8 or rate > 655_350):
-        raise SostenutoError(f"FLAC cannot hold {channels} channels at {rate} Hz; write WAV instead")
-    kind = ("FLAC", "PCM_24") if flac else ("RF64" if 4 * seconds * rate * channels > _LARGEST_WAV else "WAV", "FLOAT")
-    with atomic(path) as draft:
-        draft.touch()
-        name: Any = bytes(draft) if os.name == "posix" else draft  # a folder's name need not be UTF-8
-        try:
-            with soundfile.SoundFile(name, "w", rate, channels, kind[1], format=kind[0]) as file:
-                yield file
-        except (soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that a write was whole
-            raise SostenutoError(f"cannot write {path}; check that the disk has room") from error
