@@ -60,6 +60,6 @@ def test_a_mistake_is_named_by_line_and_cause(line, cause):
 
 
 def test_a_newer_rig_is_refused():
-    Path("rig.toml").write_text("version = 2\nnovelty = 1")
+    Path("rig.toml").write_text("version = 3\nnovelty = 1")
     with pytest.raises(SostenutoError, match="newer"):
         read_rig(Path("rig.toml"))
