@@ -1,10 +1,11 @@
 """Notes, and the events that a stream of them is made of. Times are seconds from the first sample."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 MOST_NOTES = 1_000_000
 LONGEST_SECONDS = 24 * 3600
+_SHORTEST_SECONDS = 0.001
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +49,9 @@ class Bend:
 
 
 Event = NoteOn | NoteOff | Bend
+_ORDER_AT_ONE_TIME = {NoteOff: 0, NoteOn: 1, Bend: 2}
+_Voice = tuple[str, int]
+"""An instrument and a pitch: at most one note of each sounds at a time."""
 
 
 def in_order(notes: Iterable[Note]) -> list[Note]:
@@ -57,26 +61,39 @@ def in_order(notes: Iterable[Note]) -> list[Note]:
 def to_notes(events: Iterable[Event]) -> list[Note]:
     """Pair events into notes, in order of onset. A note that is still on ends with the last event."""
     notes: list[Note] = []
-    sounding: dict[int, tuple[NoteOn, list[tuple[float, float]]]] = {}
+    sounding: dict[_Voice, NoteOn] = {}
+    bends: dict[_Voice, list[tuple[float, float]]] = {}
     latest = 0.0
 
-    def close(pitch: int, time: float) -> None:
-        on, bends = sounding.pop(pitch)
-        notes.append(
-            Note(on.time, max(time, on.time + 0.001), pitch, on.velocity, on.instrument, on.emitted, tuple(bends))
-        )
+    def close(voice: _Voice, time: float) -> None:
+        on = sounding.pop(voice)
+        offset = max(time, on.time + _SHORTEST_SECONDS)
+        notes.append(Note(on.time, offset, on.pitch, on.velocity, on.instrument, on.emitted, tuple(bends.pop(voice))))
 
     for event in events:
         latest = event.emitted
+        voice = _voice(event, sounding)
         if isinstance(event, NoteOn):
-            sounding[event.pitch] = event, []
-        elif isinstance(event, Bend) and event.pitch in sounding:
-            sounding[event.pitch][1].append((event.time, event.semitones))
-        elif event.pitch in sounding:
-            close(event.pitch, event.time)
-    for pitch in list(sounding):
-        close(pitch, latest)
+            if voice in sounding:
+                close(voice, event.time)
+            sounding[voice], bends[voice] = event, []
+        elif voice not in sounding:
+            continue
+        elif isinstance(event, Bend):
+            bends[voice].append((event.time, event.semitones))
+        else:
+            close(voice, event.time)
+    for voice in list(sounding):
+        close(voice, latest)
     return in_order(notes)
+
+
+def _voice(event: Event, sounding: Collection[_Voice]) -> _Voice:
+    """The note that an event is about. A note-off or bend that names no instrument means any at its pitch."""
+    voice = event.instrument, event.pitch
+    if voice in sounding or event.instrument or isinstance(event, NoteOn):
+        return voice
+    return next(((instrument, pitch) for instrument, pitch in sounding if pitch == event.pitch), voice)
 
 
 def to_events(notes: Iterable[Note]) -> list[Event]:
@@ -93,4 +110,4 @@ def to_events(notes: Iterable[Note]) -> list[Event]:
                 Bend(t, note.pitch, note.instrument, t, by) for t, by in note.bends if note.onset <= t < note.offset
             ]
             events.append(NoteOff(note.offset, note.pitch, note.instrument, note.offset))
-    return sorted(events, key=lambda event: (event.time, (NoteOff, NoteOn, Bend).index(type(event)), event.pitch))
+    return sorted(events, key=lambda event: (event.time, _ORDER_AT_ONE_TIME[type(event)], event.pitch))
