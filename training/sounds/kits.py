@@ -32,7 +32,8 @@ _HYDROGEN = Path("/usr/share/hydrogen/data/drumkits")
 _SONIC_PI = Path("/usr/share/sonic-pi/samples")
 _ELECTRONIC = re.compile(r"Audiophob|Electr|TR808|sonic-pi-electronic|opl3|-2[45]$")
 _NAMES = (
-    (r"roll|choke|swish|t free|side o?hh|sample:|^\d*$|glass|whistle|zap|fx|snaps|^drum \d|ride-crash|crash/ride \(", 0),
+    (r"roll|choke|swish|t free|side o?hh|ride-crash|crash/ride \(", 0),
+    (r"sample:|^\d*$|glass|whistle|zap|fx|snaps|^drum \d", 0),
     (r"tambourine", TAMBOURINE),
     (r"cowbell|agogo|clave|woodblock|(sangban|dununba|kenkeni)1 bell", COWBELL),
     (r"maraca|shaker", SHAKER),
