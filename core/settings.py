@@ -32,6 +32,8 @@ class Settings:
     """Report slides and vibrato as pitch bends."""
     drums: bool | None = None
     """Hear a drum kit too. None means when `instruments` names drums or, for files, whenever a kit is heard."""
+    kit: str = ""
+    """The name of a learned kit, whose sounds are heard as the drums. It turns drums on, unless they are False."""
 
     def __post_init__(self) -> None:
         names = [self.instruments] if isinstance(self.instruments, str) else self.instruments
