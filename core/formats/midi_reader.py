@@ -1,21 +1,22 @@
 """Notes from Standard MIDI Files."""
 
-import io
-from collections import defaultdict
+from collections import Counter, defaultdict
+from dataclasses import dataclass
 from pathlib import Path
-
-import mido
 
 from ..errors import SostenutoError
 from ..instruments import normal_name, programs
 from ..models.catalogue import CATALOGUE
-from ..notes import LONGEST_SECONDS, MOST_NOTES, Note, in_order
-from .files import require_file
-from .midi_messages import ALL_NOTES_OFF, BEND_RANGE, DRUM_CHANNEL, MPE_BEND_RANGE
+from ..notes import MOST_NOTES, Note, in_order
+from ..settings import DRUMS
+from .midi_channels import SOSTENUTO, Port, centred
+from .midi_messages import ALL_NOTES_OFF, CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, PITCH_BEND, PROGRAM
+from .midi_sequence import SYSEX, MidiSequence, TimedMessage, read_sequence
 
-LARGEST_FILE = 16 << 20
+MOST_BENDS = 10 * MOST_NOTES
 
-_SUSTAIN = 64
+_ALL_SOUND_OFF = 120
+_LEGATO_SECONDS = 0.03
 _FAMILIES = {
     "piano": range(8),
     "organ": range(16, 24),
@@ -31,110 +32,167 @@ _BY_PROGRAM = {program: name for name, programs in _FAMILIES.items() for program
 }
 
 
-class _Channel:
-    """One channel's state as a file is played through."""
-
-    def __init__(self, notes: list[Note]) -> None:
-        self.notes = notes
-        self.program, self.pedal, self.bend, self.bend_range = 0, False, 0.0, float(BEND_RANGE)
-        self.parameter = [127, 127]
-        self.open: dict[int, tuple[float, int, str, list[tuple[float, float]]]] = {}
-        self.keys: dict[int, int] = defaultdict(int)
-
-    def press(self, time: float, pitch: int, velocity: int, name: str) -> None:
-        self.close(time, pitch)
-        self.keys[pitch] += 1
-        self.open[pitch] = time, velocity, name, [(time, self.bend)] * bool(self.bend)
-
-    def settle(self, time: float) -> None:
-        """End the notes that neither a key nor the pedal holds."""
-        for pitch in [pitch for pitch in self.open if not self.keys[pitch] and not self.pedal]:
-            self.close(time, pitch)
-
-    def close(self, time: float, pitch: int) -> None:
-        if pitch in self.open:
-            onset, velocity, name, bends = self.open.pop(pitch)
-            self.notes.append(Note(onset, max(time, onset + 0.001), pitch, velocity, name, None, tuple(bends)))
-
-    def control(self, number: int, value: int) -> None:
-        if number == _SUSTAIN:
-            self.pedal = value >= 64
-        elif number in (120, ALL_NOTES_OFF):
-            self.keys.clear()
-        elif number in (101, 100):
-            self.parameter[101 - number] = value
-        elif number == 6 and self.parameter == [0, 0]:
-            self.bend_range = min(value, 2 * MPE_BEND_RANGE)
-
-
 def read_midi(path: Path) -> list[Note]:
-    """Types 0 and 1. The pedal lengthens notes, and an unclosed one lasts until its pitch comes again, or the end."""
-    file = _parse(path)
-    known = programs()
-    timed = []
-    for track in file.tracks:
-        tick, name = 0, normal_name(track.name.encode("latin-1").decode("utf-8", "replace"))
-        for message in track:
-            tick += message.time
-            timed.append((tick, message, name if name in known else ""))
-    notes: list[Note] = []
-    channels = [_Channel(notes) for _ in range(16)]
-    time, clock, tempo = 0.0, 0, 500_000
-    for tick, message, name in sorted(timed, key=lambda item: item[0]):
-        time, clock = time + (tick - clock) * _tick_seconds(file.ticks_per_beat, tempo), tick
-        if time > LONGEST_SECONDS or len(notes) > MOST_NOTES:
-            raise SostenutoError(f"{path} is over the limit of 24 hours or {MOST_NOTES:,} notes; split it")
-        if message.type == "set_tempo":
-            tempo = message.tempo
-        elif not message.is_meta and hasattr(message, "channel"):
-            _play(
-                channels[message.channel],
-                time,
-                message,
-                "drums" if message.channel == DRUM_CHANNEL and not name else name,
-            )
-    for channel in channels:
-        for pitch, (onset, *_) in list(channel.open.items()):
-            channel.close(time if time > onset else onset + 1, pitch)
-    return in_order(notes)
+    """Types 0 and 1. The pedals lengthen notes, and an unclosed one lasts until its pitch comes again, or the end."""
+    return in_order(_Performance(read_sequence(path), str(path)).notes)
 
 
-def _play(channel: _Channel, time: float, message: mido.Message, name: str) -> None:
-    fields = message.dict()
-    if fields["type"] == "note_on" and fields["velocity"]:
-        channel.press(time, fields["note"], fields["velocity"], name or _BY_PROGRAM.get(channel.program, ""))
-    elif fields["type"] in ("note_on", "note_off"):
-        # The off of a note that its own repeat cut short comes within moments; any later one ends the repeat.
-        late = fields["note"] in channel.open and time - channel.open[fields["note"]][0] < 0.03
-        channel.keys[fields["note"]] = max(0, channel.keys[fields["note"]] - 1) if late else 0
-    elif fields["type"] == "program_change":
-        channel.program = fields["program"]
-    elif fields["type"] == "control_change":
-        channel.control(fields["control"], fields["value"])
-    elif fields["type"] == "pitchwheel":
-        channel.bend = fields["pitch"] / 8192 * channel.bend_range
-        for *_, bends in channel.open.values():
-            bends.append((time, channel.bend))
-    channel.settle(time)
+def note_instruments(sequence: MidiSequence) -> dict[int, str]:
+    """The instrument that `read_midi` gives each note, by the index of its note-on in `sequence.messages`."""
+    return _Performance(sequence, "the MIDI file").instruments
 
 
-def _tick_seconds(division: int, tempo: int) -> float:
-    """A negative division counts SMPTE frames and ignores the tempo."""
-    if division > 0:
-        return tempo / 1e6 / division
-    frames = -(division >> 8)
-    return 1 / ((29.97 if frames == 29 else frames) * (division & 255))
+@dataclass
+class _Sounding:
+    onset: float
+    pitch: int
+    velocity: int
+    instrument: str
+    bends: list[tuple[float, float]]
+    presses: int
+    """Note-ons of its key that still await their note-offs."""
+    latched: bool = False
+    """Whether the sostenuto pedal caught it."""
 
 
-def _parse(path: Path) -> mido.MidiFile:
-    data = require_file(path, LARGEST_FILE).read_bytes()
-    stream = io.BytesIO(data[max(0, data.find(b"MThd", 0, 256)) :])
-    try:
-        file = mido.MidiFile(file=stream, clip=True)
-        _tick_seconds(file.ticks_per_beat, 1)
-    except Exception as error:  # mido lets a dozen kinds through
-        cause = f"is damaged or cut short at byte {stream.tell()}" if b"MThd" in data[:256] else "is not a MIDI file"
-        raise SostenutoError(f"{path} {cause}; export it again as MIDI type 0 or 1") from error
-    if file.type == 2:
-        raise SostenutoError(f"{path} is MIDI type 2, which holds separate sequences; export it as type 0 or 1")
-    return file
+class _Performance:
+    """A sequence played through. Tracks that share a channel share its controllers, but each has its own keys."""
+
+    def __init__(self, sequence: MidiSequence, shown: str) -> None:
+        self.notes: list[Note] = []
+        self.instruments: dict[int, str] = {}
+        self._names = _track_instruments(sequence)
+        self._unclosed = _unclosed_presses(sequence)
+        self._ports: dict[int, Port] = defaultdict(Port)
+        self._sounding: dict[tuple[int, int], dict[tuple[int, int], _Sounding]] = defaultdict(dict)
+        """By port and channel, and then by track and key."""
+        self._pressed: set[tuple[int, ...]] = set()
+        self._bend_count = 0
+        for index, message in enumerate(sequence.messages):
+            self._receive(index, message)
+            if len(self.instruments) > MOST_NOTES or self._bend_count > MOST_BENDS:
+                raise SostenutoError(f"{shown} has over {MOST_NOTES:,} notes or {MOST_BENDS:,} bends; split it")
+        for sounding in self._sounding.values():
+            for note in sounding.values():
+                self._finish(note, sequence.seconds if sequence.seconds > note.onset else note.onset + 1)
+
+    def _receive(self, index: int, message: TimedMessage) -> None:
+        port, data = self._ports[message.port], message.data
+        kind, channel = data[0] & 0xF0, data[0] & 15
+        if _is_press(data):
+            self._press(index, message)
+        elif kind in (NOTE_ON, NOTE_OFF):
+            self._release(message)
+        elif kind == PROGRAM:
+            port.channels[channel].program = data[1]
+        elif kind == PITCH_BEND:
+            port.channels[channel].wheel = centred(data[1], data[2])
+            self._follow(message, port.reached_by(channel))
+        elif kind == CONTROL:
+            self._control(message)
+            self._follow(message, port.reached_by(channel))
+        elif kind == SYSEX:
+            port.sysex(data)
+            self._follow(message, list(range(16)))
+
+    def _press(self, index: int, message: TimedMessage) -> None:
+        port, (status, key, velocity) = self._ports[message.port], message.data
+        channel = status & 15
+        sounding = self._sounding[message.port, channel]
+        presses = 1
+        if earlier := sounding.pop((message.track, key), None):
+            self._finish(earlier, message.seconds)
+            presses += earlier.presses
+        if port.is_drums(channel) or self._names[message.track] == DRUMS:
+            instrument, pitch = DRUMS, key
+        else:
+            instrument = self._names[message.track] or _BY_PROGRAM.get(port.program(channel), "")
+            pitch = min(max(key + port.transposition(channel), 0), 127)
+        bends = [(message.seconds, bend)] if (bend := port.bend(channel)) else []
+        sounding[message.track, key] = _Sounding(message.seconds, pitch, velocity, instrument, bends, presses)
+        self.instruments[index] = instrument
+        self._pressed.add(_key_of(message))
+
+    def _release(self, message: TimedMessage) -> None:
+        channel, key = message.data[0] & 15, message.data[1]
+        sounding = self._sounding[message.port, channel]
+        place = message.track, key
+        if _key_of(message) not in self._pressed:  # its note-on stood in another track
+            place = next((other for other in sounding if other[1] == key), place)
+        if place not in sounding:
+            return
+        note = sounding[place]
+        # Where a key is struck again while it is down, each note-off answers one note-on. If the file lacks some
+        # note-offs that cannot be relied on, and only one that comes within moments belongs to the earlier note.
+        paired = not self._unclosed[_key_of(message)] or message.seconds - note.onset < _LEGATO_SECONDS
+        note.presses = max(0, note.presses - 1) if paired else 0
+        if not self._is_held(note, message.port, channel):
+            self._finish(sounding.pop(place), message.seconds)
+
+    def _control(self, message: TimedMessage) -> None:
+        port, (status, controller, value) = self._ports[message.port], message.data
+        state = port.channels[status & 15]
+        was_latching = state.sostenuto
+        port.control(status & 15, controller, value)
+        for channel in port.reached_by(status & 15):
+            sounding = self._sounding[message.port, channel]
+            for place, note in list(sounding.items()):
+                if controller == _ALL_SOUND_OFF:
+                    self._finish(sounding.pop(place), message.seconds)
+                elif controller >= ALL_NOTES_OFF:  # the changes of mode above it release the keys too
+                    note.presses = 0
+                elif state.sostenuto != was_latching:
+                    note.latched = controller == SOSTENUTO and state.sostenuto and note.presses > 0
+
+    def _follow(self, message: TimedMessage, channels: list[int]) -> None:
+        """After a change of state: end the notes that nothing holds, and bend the others."""
+        for channel in channels:
+            if not (sounding := self._sounding[message.port, channel]):
+                continue
+            bend = self._ports[message.port].bend(channel)
+            for place, note in list(sounding.items()):
+                if not self._is_held(note, message.port, channel):
+                    self._finish(sounding.pop(place), message.seconds)
+                elif bend != (note.bends[-1][1] if note.bends else 0):
+                    note.bends.append((message.seconds, bend))
+                    self._bend_count += 1
+
+    def _is_held(self, note: _Sounding, port: int, channel: int) -> bool:
+        return note.presses > 0 or note.latched or self._ports[port].sustain(channel)
+
+    def _finish(self, note: _Sounding, time: float) -> None:
+        offset = max(time, note.onset + 0.001)
+        self.notes.append(Note(note.onset, offset, note.pitch, note.velocity, note.instrument, None, tuple(note.bends)))
+
+
+def _is_press(data: bytes) -> bool:
+    return data[0] & 0xF0 == NOTE_ON and data[2] > 0
+
+
+def _key_of(message: TimedMessage) -> tuple[int, ...]:
+    return message.port, message.data[0] & 15, message.track, message.data[1]
+
+
+def _unclosed_presses(sequence: MidiSequence) -> Counter[tuple[int, ...]]:
+    """For each key, how many of its note-ons no note-off answers."""
+    down: Counter[tuple[int, ...]] = Counter()
+    for message in sequence.messages:
+        if _is_press(message.data):
+            down[_key_of(message)] += 1
+        elif message.data[0] & 0xF0 in (NOTE_ON, NOTE_OFF) and down[_key_of(message)]:
+            down[_key_of(message)] -= 1
+    return down
+
+
+def _track_instruments(sequence: MidiSequence) -> list[str]:
+    """Each track's name if it is an instrument's. The name of a track that holds a whole band is only a title."""
+    first_programs: list[dict[int, int]] = [{} for _ in sequence.track_names]
+    for message in sequence.messages:
+        kind, channel = message.data[0] & 0xF0, message.data[0] & 15
+        if kind == PROGRAM and channel != DRUM_CHANNEL:
+            first_programs[message.track].setdefault(channel, message.data[1])
+    known = {*programs(), DRUMS}
+    return [
+        name if name in known and len(set(by_channel.values())) <= 1 else ""
+        for name, by_channel in zip(map(normal_name, sequence.track_names), first_programs)
+    ]

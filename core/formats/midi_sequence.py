@@ -51,8 +51,9 @@ def read_sequence(path: PathLike) -> MidiSequence:
         raise SostenutoError(f"{path} is not a MIDI file; export it again as MIDI type 0 or 1")
     kind, promised, division = (int.from_bytes(data[start + at : start + at + 2]) for at in (8, 10, 12))
     devices: dict[bytes, int] = {}
-    tracks = [_TrackReader(chunk, devices).read() for chunk in _track_chunks(data, start)]
-    broken = len(tracks) < promised or any(track.broken for track in tracks)
+    chunks = list(_chunks(data, start))[1:]
+    tracks = [_TrackReader(body, devices).read() for name, body in chunks if name == b"MTrk"]
+    broken = len(chunks) < promised or any(track.broken for track in tracks)
     if not _tick_seconds(division, _DEFAULT_TEMPO) or broken and not any(track.events for track in tracks):
         raise SostenutoError(f"{path} is damaged or cut short at its start; export it again as MIDI type 0 or 1")
     if kind == 2 and len(tracks) > 1:
@@ -64,15 +65,14 @@ def read_sequence(path: PathLike) -> MidiSequence:
     return sequence
 
 
-def _track_chunks(data: bytes, start: int) -> Iterator[bytes]:
-    """Chunks of other kinds are skipped. Where a length leads nowhere, a chunk runs up to the next track."""
+def _chunks(data: bytes, start: int) -> Iterator[tuple[bytes, bytes]]:
+    """Each chunk's name and body. Where its length leads nowhere, it runs up to the next track."""
     while 0 <= start <= len(data) - 8:
         body = start + 8
         end = body + int.from_bytes(data[start + 4 : body])
         if end != len(data) and not _begins_chunk(data, end):
             end = data.find(b"MTrk", body)
-        if data.startswith(b"MTrk", start):
-            yield data[body:end] if end >= 0 else data[body:]
+        yield data[start : start + 4], data[body:end] if end >= 0 else data[body:]
         start = end
 
 

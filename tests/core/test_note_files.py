@@ -115,6 +115,7 @@ def test_midi_with_tempo_changes_the_pedal_and_an_unclosed_note(kind):
     assert [(n.onset, n.offset, n.pitch) for n in read_notes("notes.mid")] == [(0, 1.5, 60), (0.5, 2.5, 67)]
 
 
+@pytest.mark.filterwarnings("ignore:.*cut short")
 def test_damaged_midi_is_read_or_refused_but_never_crashes():
     write_notes(NOTES, "notes.mid")
     whole, rng, refused = Path("notes.mid").read_bytes(), np.random.default_rng(3), 0
