@@ -1,41 +1,50 @@
 """Notes to Standard MIDI Files."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
 import mido
 
-from ..errors import require_range
+from ..grid import Grid, check_tempo
 from ..instruments import programs
 from ..notes import Note, to_events
-from ..settings import DEFAULT_TEMPO
+from ..settings import DEFAULT_TEMPO, DRUMS
 from .files import atomic
-from .midi_messages import DRUM_CHANNEL, MidiEncoder
+from .midi_messages import MidiEncoder
+from .tempo_map import TICKS_PER_QUARTER, TempoMap
 
-_TICKS_PER_BEAT = 960
+__all__ = ["check_tempo", "write_midi"]
+
+_Timed = list[tuple[int, mido.Message | mido.MetaMessage]]
+"""Messages with their ticks."""
 
 
-def check_tempo(tempo: float) -> None:
-    require_range("the tempo", tempo, 20, 400, "beats a minute")
-
-
-def write_midi(notes: Iterable[Note], path: Path, *, tempo: float = DEFAULT_TEMPO, mpe: bool = False) -> None:
-    """Type 1, with a named track for each instrument. `tempo` moves the bar lines, not the notes."""
+def write_midi(
+    notes: Iterable[Note], path: Path, *, tempo: float = DEFAULT_TEMPO, mpe: bool = False, grid: Grid | None = None
+) -> None:
+    """Type 1, with a named track for each instrument. `tempo` and `grid` move the bar lines, not the notes."""
     check_tempo(tempo)
-    microseconds, encoder = mido.bpm2tempo(tempo), MidiEncoder(programs(), mpe=mpe, channels={"drums": DRUM_CHANNEL})
-    conductor = [mido.MetaMessage("set_tempo", tempo=microseconds), *map(mido.Message.from_bytes, encoder.opening())]
-    tracks: dict[str, mido.MidiTrack] = {}
-    clocks: dict[str, int] = defaultdict(int)
-    for event in to_events(notes):
-        name, tick = event.instrument, round(event.time * 1e6 / microseconds * _TICKS_PER_BEAT)
-        if name not in tracks:
-            tracks[name] = mido.MidiTrack([mido.MetaMessage("track_name", name=name or "notes")])
-        for message in encoder.process(event):
-            tracks[name].append(mido.Message.from_bytes(message, time=tick - clocks[name]))
-            clocks[name] = tick
-    file = mido.MidiFile(
-        ticks_per_beat=_TICKS_PER_BEAT, charset="utf-8", tracks=[mido.MidiTrack(conductor), *tracks.values()]
-    )
+    events, grid = to_events(notes), grid or Grid()
+    if grid.beats:
+        tempo_map = TempoMap.following(grid, events[0].time if events else grid.beats[0])
+    else:
+        tempo_map = TempoMap.steady(tempo, grid.metre, grid.key)
+    encoder = MidiEncoder(programs(), mpe=mpe, drums=any(event.instrument == DRUMS for event in events))
+    conductor: _Timed = [*tempo_map.messages(), *((0, mido.Message.from_bytes(data)) for data in encoder.opening())]
+    parts: dict[str, _Timed] = {}
+    for event in events:
+        if event.instrument not in parts:
+            parts[event.instrument] = [(0, mido.MetaMessage("track_name", name=event.instrument or "notes"))]
+        tick = tempo_map.tick(event.time)
+        parts[event.instrument] += [(tick, mido.Message.from_bytes(data)) for data in encoder.process(event)]
+    tracks = [_track(messages) for messages in (conductor, *parts.values())]
     with atomic(path) as draft:
-        file.save(draft)
+        mido.MidiFile(ticks_per_beat=TICKS_PER_QUARTER, charset="utf-8", tracks=tracks).save(draft)
+
+
+def _track(messages: _Timed) -> mido.MidiTrack:
+    track, clock = mido.MidiTrack(), 0
+    for tick, message in sorted(messages, key=lambda timed: timed[0]):
+        message.time, clock = tick - clock, tick
+        track.append(message)
+    return track
