@@ -1,4 +1,4 @@
-"""Random music: lines, chorales, keyboard and guitar textures, and drum patterns."""
+"""Random music: lines, chorales, and keyboard and guitar textures."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,8 @@ class Played:
     """dB."""
     muted: bool = False
     """A dead stroke: a sound, but not a note."""
+    glided: bool = False
+    """Reached by a bend or a slide from the note before, with no new attack."""
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -34,7 +36,7 @@ class Piece:
         self.scale = (rng.integers(12) + np.array(_SCALES[rng.integers(3)])) % 12
         self.chords: list[np.ndarray] = []
         pace, size = rng.choice((1, 1, 2, 4)), rng.choice((3, 3, 4))
-        while len(self.chords) * self.beat < seconds + 4:
+        while len(self.chords) * self.beat < seconds + 6:
             chord = self.scale[(rng.integers(7) + 2 * np.arange(size)) % 7]
             if rng.random() < 0.15:
                 chord[rng.integers(size)] += rng.choice((-1, 1))
@@ -63,7 +65,7 @@ class Piece:
         rng = self.rng
         values = ((0.25, 0.25, 0.5), (0.25, 1 / 3, 0.5, 1), (0.5, 0.5, 1, 2), (0.5, 1, 1, 2, 3))[rng.integers(4)]
         leaps, repeats = rng.uniform(0.05, 0.6), rng.choice((0.03, 0.12, 0.35))
-        legato = rng.choice((0.1, 0.6, 0.95, 0.95))
+        legato, unevenness = rng.choice((0.1, 0.6, 0.95, 0.95)), rng.uniform(1.5, 4)
         pitch, notes = int(rng.integers(low, high + 1)), []
         for time, length in self.rhythm(tuple(max(value, quickest) for value in values)):
             if rng.random() > repeats:
@@ -73,7 +75,7 @@ class Piece:
                 odds = np.exp(-np.abs(tones - pitch) / (5 if leap else 0.8))
                 pitch = int(rng.choice(tones, p=odds / odds.sum()))
             held = length if rng.random() < legato else max(0.06, length * rng.uniform(0.45, 0.95))
-            notes.append(Played(time, time + held, pitch, rng.normal(0, 2.5)))
+            notes.append(Played(time, time + held, pitch, rng.normal(0, unevenness)))
         return self._loosen(notes, 0.008)
 
     def chorale(self, ranges: list[tuple[int, int]]) -> list[list[Played]]:
@@ -159,20 +161,35 @@ class Piece:
                 notes.append(ringing[string])
         return self._loosen(notes, 0.002)
 
-    def drums(self) -> list[Played]:
-        """Pitch 0 is the kick, 1 the snare and 2 a cymbal; 3 to 5 are others of those kinds, for fills."""
+    def riff(self, low: int, high: int) -> list[Played]:
+        """Power chords of two or three strings, or single notes, ringing or damped."""
         rng, notes = self.rng, []
-        odds = np.zeros((6, 16))
-        odds[0], odds[1], odds[3:] = rng.random(16) < 0.15, 0.05, 0.025
-        odds[0, ::8], odds[1, 4::8], odds[2, :: rng.choice((1, 2, 2, 4))] = 0.95, 0.95, 0.95
-        levels = rng.normal((0, 0, -11, -3, -4, -8), 4)
-        for step in range(int((self.seconds - self.start) / self.beat * 4)):
-            time = self.start + step * self.beat / 4
-            for kind in np.flatnonzero(rng.random(6) < odds[:, step % 16]):
-                notes.append(
-                    Played(max(0, time + rng.normal(0, 0.005)), time + 2, kind, levels[kind] + rng.normal(0, 2.5))
-                )
-        return notes
+        shape = ((0, 7), (0, 7), (0, 7, 12), (0, 7, 12), (0, 5), (0,), (0,))[rng.integers(7)]
+        gap, ring = log_uniform(rng, 0.001, 0.012), rng.choice((0, 0, 0.04))
+        for root in self.line(low, high, quickest=0.5):
+            for order, up in enumerate(shape):
+                level = root.level - order * rng.uniform(0, 2)
+                notes.append(Played(root.onset + order * gap, root.offset + ring, root.pitch + up, level))
+        return self._loosen(notes, 0.001)
+
+    def pads(self, low: int, high: int, *, longest: float = 4) -> tuple[list[Played], list[Played]]:
+        """Held chords within a compass, and a bass note under each."""
+        rng, chords, roots = self.rng, [], []
+        size, drop, held = rng.integers(2, 5), int(rng.integers(10, 34)), rng.choice((0.7, 0.9, 1.0))
+        for time, length in self.rhythm((1, 2, 2, longest)):
+            tones = self.tones(time, low, high)
+            chord = tones[rng.integers(max(1, len(tones) - size + 1)) :][:size]
+            chords += [Played(time, time + held * length, int(pitch), rng.normal(0, 1.5)) for pitch in chord]
+            root = rng.choice(self.tones(time, max(24, low - drop), 0))
+            roots.append(Played(time, time + held * length, int(root)))
+        looseness = rng.choice((0.0005, 0.008))
+        return self._loosen(chords, looseness), self._loosen(roots, looseness)
+
+    def let_ring(self, notes: list[Played], seconds: float) -> list[Played]:
+        """The notes undamped, each lasting so long or until it is struck again."""
+        for note in notes:
+            note.offset = note.onset + seconds
+        return self._loosen(notes, 0.001)
 
     def _loosen(self, notes: list[Played], seconds: float) -> list[Played]:
         """Human timing that keeps legato joins, with a pitch never sounding twice at once."""

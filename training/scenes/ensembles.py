@@ -1,31 +1,24 @@
-"""Whole recordings: who plays what, where, and over which noises."""
+"""Who plays what: soloists, singers, ensembles and bands, each part dry and with its notes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.signal import resample_poly
 from sostenuto.core.models.catalogue import CATALOGUE
 
 from ..music.scores import Piece, Played, log_uniform
-from ..sounds import rooms
-from ..sounds.bank import RATE, Source
-from ..sounds.sampler import Sampler, play_drums
+from ..sounds import amplifiers, vocalist
+from ..sounds.bank import Source
+from ..sounds.sampler import Sampler
+from . import drummer
+from .library import Library
 
 LINES = tuple(name for name, entry in CATALOGUE.items() if entry.monophonic)
 GUITARS = ("acoustic_guitar", "electric_guitar")
-KINDS = {
-    "solo": 0.22,
-    "voice": 0.11,
-    "chorale": 0.18,
-    "duet": 0.05,
-    "keyboard": 0.19,
-    "guitar": 0.14,
-    "band": 0.08,
-    "none": 0.03,
-}
+BASSES = ("electric_bass", "electric_bass", "electric_bass", "double_bass")
 
 _RECORDED_WEIGHT = 4
+_SYLLABLES_ENOUGH = 300  # a voice with more is chosen no more often
 
 
 @dataclass
@@ -33,160 +26,199 @@ class Part:
     instrument: str
     notes: list[Played]
     audio: np.ndarray
+    """Mono, at RATE and at any level."""
+    level: float = 0.0
+    """The dB by which it should stand over the other parts."""
 
 
 class Arranger:
-    """Chooses the sounds for, and renders, the parts of one piece."""
+    """Chooses the sounds for the parts of one piece, and renders them. Each kind of scene is a method."""
 
-    def __init__(self, rng: Generator, sources: list[Source], seconds: float, *, singer: bool = True) -> None:
-        self.rng, self.sources, self.seconds, self.singer = rng, sources, seconds, singer
+    def __init__(self, rng: Generator, library: Library, seconds: float) -> None:
+        self.rng, self.library, self.seconds = rng, library, seconds
         self.piece = Piece(rng, seconds)
-        self.tuning = rng.normal(0, 0.06) if rng.random() < 0.9 else rng.uniform(-0.3, 0.3)
+        self.tuning = rng.normal(0, 0.06) if rng.random() < 0.8 else rng.uniform(-0.5, 0.5)
 
-    def choose(self, *names: str, strangers: float = 0.0) -> Source | None:
-        """A source for one of the instruments or, with the odds `strangers`, for none of ours. None is the singer."""
-        rng = self.rng
-        name = "other" if rng.random() < strangers else rng.choice(names)
-        if name == "voice" and self.singer and rng.random() < 0.65:
-            return None
-        pool = [source for source in self.sources if source.instrument == name]
-        odds = np.array([_RECORDED_WEIGHT if s.recorded else 2 if s.name.startswith("synth") else 1 for s in pool])
-        return pool[rng.choice(len(pool), p=odds / odds.sum())]
+    def choose(self, *names: str, strangers: float = 0.0) -> Source:
+        """A source for one of the instruments or, with the odds `strangers`, for none of ours."""
+        name = "other" if self.rng.random() < strangers else self.rng.choice(names)
+        pool = [source for source in self.library.sources if source.instrument == name]
+        odds = np.array([_RECORDED_WEIGHT if source.recorded else 1 for source in pool])
+        return pool[self.rng.choice(len(pool), p=odds / odds.sum())]
 
-    def compass(self, source: Source | None, span: int, centre: float | None = None) -> tuple[int, int]:
+    def choose_kind(self, *kinds: str) -> Source:
+        """A source by its `Source.kind`."""
+        kind = self.rng.choice(kinds)
+        pool = [source for source in self.library.sources if source.kind == kind]
+        return pool[self.rng.integers(len(pool))]
+
+    def compass(self, source: Source, span: int, centre: float | None = None) -> tuple[int, int]:
         """About `span` semitones that the source can play, as near `centre` as may be."""
-        low, high = (round(source.pitches.min()) - 1, round(source.pitches.max()) + 1) if source else (41, 81)
-        if source and source.instrument in CATALOGUE:
+        low, high = round(source.pitches.min()) - 1, round(source.pitches.max()) + 1
+        if source.instrument in CATALOGUE:
             low, high = max(low, CATALOGUE[source.instrument].low), min(high, CATALOGUE[source.instrument].high)
-        spare = max(0, high - low - span)
-        start = low + spare * self.rng.beta(1, 1.6) if centre is None else np.clip(centre - span / 2, low, low + spare)
+        spare, skew = max(0, high - low - span), 1.6 if source.instrument in CATALOGUE else 1
+        start = low + spare * self.rng.beta(1, skew) if centre is None else np.clip(centre - span / 2, low, low + spare)
         return round(start), min(high, round(start) + span)
 
-    def perform(self, source: Source | None, notes: list[Played], *, line: bool) -> Part:
-        audio = Sampler(self.rng, source, self.tuning).play(notes, self.seconds, line=line)
-        name = source.instrument if source else "voice"
-        if name == "electric_guitar" and self.rng.random() < 0.3:
-            audio = np.tanh(audio / (audio.std() + 1e-9) * log_uniform(self.rng, 0.2, 1.5))
-        return Part(name, [note for note in notes if not note.muted and note.offset > note.onset + 0.03], audio)
+    def perform(self, source: Source, notes: list[Played], *, line: bool, gain: float | None = None) -> Part:
+        """`line` allows legato. Electric guitars and basses get an amplifier of their own, unless `gain` sets one."""
+        rng = self.rng
+        audio = Sampler(rng, source, self.tuning).play(notes, self.seconds, line=line)
+        if gain is None and source.instrument == "electric_guitar" and rng.random() < 0.4:
+            gain = log_uniform(rng, 0.2, 20 if line else 2)
+        if gain:
+            audio = amplifiers.guitar(rng, audio, gain)
+        elif source.instrument == "electric_bass" and rng.random() < 0.5:
+            audio = amplifiers.bass(rng, audio, log_uniform(rng, 0.05, 1.5))
+        return Part("electric_guitar" if gain else source.instrument, _audible(notes), audio)
 
-    def solo(self, source: Source | None) -> Part:
-        sung = source is None or source.instrument == "voice"
-        notes = self.piece.line(*self.compass(source, 14 if sung else 24), quickest=0.4 if sung else 0.25)
-        return self.perform(source, notes, line=True)
+    def line(self, source: Source) -> Part:
+        if source.instrument == "voice" and self.rng.random() < 0.85:
+            return self.singer()
+        return self.perform(source, self.piece.line(*self.compass(source, 24)), line=source.kind != "bar")
 
-    def natural(self, source: Source | None) -> Part:
+    def singer(self, notes: list[Played] | None = None, *, takes: float = 0.22) -> Part:
+        """A tune, or these notes. With the odds `takes` a tune is real singing, which ignores the key and the beat."""
+        rng, voices = self.rng, self.library.voices
+        if notes is None and rng.random() < takes:
+            odds = np.array([len(voice.notes) ** 0.5 for voice in voices])
+            voice = voices[rng.choice(len(voices), p=odds / odds.sum())]
+            audio, notes = vocalist.take(rng, voice, self.seconds, self.tuning)
+            return Part("voice", _audible(notes), audio)
+        if notes is None:
+            low = round(np.clip(rng.normal(rng.choice((46, 57)), 4), 38, 70))
+            notes = self.piece.line(low, low + 14, quickest=rng.choice((0.3, 0.5, 0.5)))
+        if rng.random() < 0.1:
+            audio = Sampler(rng, None, self.tuning).play(notes, self.seconds, line=True)
+        else:
+            odds = np.array([min(len(voice.syllables), _SYLLABLES_ENOUGH) for voice in voices], float)
+            odds *= [4 if voice.name.startswith("speech") else 1 for voice in voices]
+            voice = voices[rng.choice(len(voices), p=odds / odds.sum())]
+            audio = vocalist.Vocalist(rng, voice, self.tuning).sing(notes, self.seconds)
+        return Part("voice", _audible(notes), audio)
+
+    def natural(self, source: Source) -> Part:
         """What the instrument is most likely to play alone."""
-        if source and source.instrument in GUITARS and self.rng.random() < 0.7:
+        if source.instrument in GUITARS and self.rng.random() < 0.7:
             return self.perform(source, self.piece.guitar(), line=False)
-        if source and source.instrument in ("piano", "organ"):
-            return self.keyboard(source)
-        return self.solo(source)
+        if source.instrument in ("piano", "organ"):
+            return self.keys(source)
+        return self.line(source)
 
-    def keyboard(self, source: Source | None) -> Part:
-        pedal = source is not None and source.instrument == "piano" and self.rng.random() < 0.55
+    def keys(self, source: Source) -> Part:
+        pedal = source.instrument == "piano" and self.rng.random() < 0.6
         return self.perform(source, self.piece.keyboard(*self.compass(source, 87), pedal=pedal), line=False)
 
-    def chorale(self, count: int) -> list[Part]:
-        choose = []
-        for centre in np.sort(self.rng.choice((48, 57, 63, 69), count, replace=False)) + self.rng.normal(0, 3):
-            able = [name for name in LINES if CATALOGUE[name].low < centre - 3 and CATALOGUE[name].high > centre + 10]
-            source = self.choose(*(name for name in able or LINES if name != "electric_bass"), strangers=0.08)
-            choose.append((source, self.compass(source, 13, centre)))
-        lines = self.piece.chorale([compass for _, compass in choose])
-        return [self.perform(source, notes, line=True) for (source, _), notes in zip(choose, lines)]
+    def bass(self) -> Part:
+        source = self.choose(*BASSES) if self.rng.random() < 0.75 else self.choose_kind("sub_bass")
+        return self.perform(source, self.piece.line(*self.compass(source, 16, 37), quickest=0.5), line=True)
+
+    def riff(self) -> Part:
+        """Power chords or single notes, through an overdriven amplifier."""
+        rng = self.rng
+        source = self.choose("electric_guitar", "electric_guitar", "acoustic_guitar", strangers=0.15)
+        low = int(rng.integers(38, 52))
+        return self.perform(source, self.piece.riff(low, low + 12), line=False, gain=log_uniform(rng, 1, 30))
 
     def drums(self) -> Part:
-        kit = self.choose("drums")
-        assert kit is not None
-        return Part("drums", [], play_drums(self.rng, kit, self.piece.drums(), self.seconds))
+        library, piece = self.library, self.piece
+        timing = {"beat": piece.beat, "start": piece.start, "held_out": library.held_out}
+        played = drummer.play(self.rng, library.data, library.work, self.seconds, **timing)
+        return Part("drums", [], played.audio.mean(axis=1))
+
+    def solo(self) -> list[Part]:
+        source = self.choose(*LINES, "violin", "violin", *GUITARS, strangers=0.15)
+        if source.instrument in ("violin", "viola", "cello") and self.rng.random() < 0.25:
+            stops = [note for note in self.piece.line(*self.compass(source, 14)) if self.rng.random() < 0.4]
+            return [self.line(source), self.perform(source, stops, line=True)]
+        return [self.line(source)]
+
+    def voice(self) -> list[Part]:
+        return [self.singer()]
+
+    def chorale(self) -> list[Part]:
+        rng, players = self.rng, []
+        for centre in np.sort(rng.choice((48, 57, 63, 69), rng.choice((2, 3, 4, 4, 4)), replace=False)) + rng.normal(
+            0, 3
+        ):
+            able = [name for name in LINES if CATALOGUE[name].low < centre - 3 and CATALOGUE[name].high > centre + 10]
+            source = self.choose(*(name for name in able or LINES if name != "electric_bass"), strangers=0.08)
+            players.append((source, self.compass(source, 13, centre)))
+        lines = self.piece.chorale([compass for _, compass in players])
+        return [self.perform(source, notes, line=True) for (source, _), notes in zip(players, lines)]
+
+    def duet(self) -> list[Part]:
+        lead = self.singer(takes=0.1) if self.rng.random() < 0.25 else self.line(self.choose(*LINES))
+        if self.rng.random() < 0.3:
+            return [lead, self.natural(self.choose(*CATALOGUE, strangers=0.1))]
+        return [lead, self.natural(self.choose(*GUITARS, "piano", "piano", "piano", "organ"))]
+
+    def keyboard(self) -> list[Part]:
+        return [self.keys(self.choose(*["piano"] * 9, "organ", strangers=0.15))]
+
+    def sparse(self) -> list[Part]:
+        """A keyboard that plays one or two lines, or the timbre network would take texture for timbre."""
+        source = self.choose("piano", "piano", "piano", "organ")
+        return [self.line(source) for _ in range(self.rng.integers(1, 3))]
+
+    def guitar(self) -> list[Part]:
+        return [self.perform(self.choose(*GUITARS, "acoustic_guitar", strangers=0.1), self.piece.guitar(), line=False)]
+
+    def amplified(self) -> list[Part]:
+        return [self.riff()]
+
+    def synth(self) -> list[Part]:
+        source = self.choose_kind(*["subtractive", "bar", "sub_bass"] * 2, "bar", "subtractive", "fm", "whistle")
+        if source.kind in ("subtractive", "fm") and self.rng.random() < 0.25:
+            return [self.keys(source)]
+        notes = self.piece.line(
+            *self.compass(source, 18), quickest=0.5 if source.kind in ("sub_bass", "whistle") else 0.25
+        )
+        if source.kind == "bar" and self.rng.random() < 0.6:
+            notes = self.piece.let_ring(notes, self.rng.uniform(0.5, 2.2))
+        return [self.perform(source, notes, line=source.kind != "bar")]
+
+    def over_bass(self) -> list[Part]:
+        """Chords or a tune above a much louder or softer bass, often of the same instrument."""
+        rng = self.rng
+        source = self.choose("piano", "piano", "organ", *GUITARS, strangers=0.4)
+        low, high = self.compass(source, 16, rng.uniform(56, 76))
+        chords, roots = self.piece.pads(low, high, longest=12 if self.seconds > 15 else 4)
+        under = source if source.pitches.min() < 42 and rng.random() < 0.6 else self.choose(*BASSES, strangers=0.4)
+        for root in roots:
+            root.pitch += 12 * max(0, round((under.pitches.min() + 2 - root.pitch) / 12))
+        upper = self.perform(source, chords if rng.random() < 0.7 else self.piece.line(low, high), line=False)
+        return [upper, replace(self.perform(under, roots, line=False), level=rng.uniform(-6, 18))]
 
     def band(self) -> list[Part]:
-        bass = self.choose("electric_bass", "electric_bass", "electric_bass", "double_bass")
-        parts = [
-            self.drums(),
-            self.perform(bass, self.piece.line(*self.compass(bass, 16, 37), quickest=0.5), line=True),
-        ]
-        parts.append(self.natural(self.choose(*GUITARS, "electric_guitar", "electric_guitar", "piano", "organ")))
-        if self.rng.random() < 0.8:
-            parts.append(self.solo(self.choose("voice") if self.rng.random() < 0.75 else self.choose(*LINES)))
+        rng = self.rng
+        parts = [self.drums(), self.bass()]
+        if rng.random() < 0.35:
+            parts.append(self.riff())
+        else:
+            parts.append(self.natural(self.choose(*GUITARS, "electric_guitar", "piano", "organ", strangers=0.15)))
+        if rng.random() < 0.85:
+            parts.append(replace(self.singer(takes=0.1) if rng.random() < 0.8 else self.solo()[0], level=2))
         return parts
 
-    def parts(self, kind: str) -> list[Part]:
-        rng = self.rng
-        if kind == "solo":
-            source = self.choose(*LINES, "violin", "violin", *GUITARS, strangers=0.2)
-            if source and source.instrument in ("violin", "viola", "cello") and rng.random() < 0.25:
-                stops = [note for note in self.piece.line(*self.compass(source, 14)) if rng.random() < 0.4]
-                return [self.solo(source), self.perform(source, stops, line=True)]
-            return [self.solo(source)]
-        if kind == "voice":
-            return [self.solo(self.choose("voice"))]
-        if kind == "chorale":
-            return self.chorale(rng.choice((2, 3, 4, 4, 4)))
-        if kind == "duet":
-            return [
-                self.solo(self.choose(*LINES)),
-                self.natural(self.choose(*CATALOGUE, "piano", "piano", strangers=0.1)),
-            ]
-        if kind == "sparse":
-            source = self.choose("piano", "piano", "piano", "organ")
-            return [self.solo(source) for _ in range(rng.integers(1, 3))]
-        if kind == "accompanied":
-            return [
-                self.solo(self.choose(*LINES)),
-                self.natural(self.choose(*GUITARS, "piano", "piano", "piano", "organ")),
-            ]
-        if kind == "keyboard":
-            return [self.keyboard(self.choose(*["piano"] * 7, "organ", strangers=0.22))]
-        if kind == "guitar":
-            return [
-                self.perform(self.choose(*GUITARS, "acoustic_guitar", strangers=0.1), self.piece.guitar(), line=False)
-            ]
-        if kind == "band":
-            return self.band()
-        return [self.drums()] if rng.random() < 0.3 else []
+    def stem(self) -> list[Part]:
+        """A singer or a bass with the rest of the band far down, as a separator leaves them."""
+        lead = self.singer() if self.rng.random() < 0.65 else self.bass()
+        spill = [self.drums(), self.riff() if self.rng.random() < 0.5 else self.guitar()[0]]
+        return [lead, *(replace(part, notes=[], level=self.rng.uniform(-36, -24)) for part in spill)]
+
+    def kit(self) -> list[Part]:
+        return [self.drums()]
+
+    def noises(self) -> list[Part]:
+        """The room alone, or with some unpitched effects."""
+        if self.rng.random() < 0.6:
+            return []
+        source = self.choose("noise")
+        sounds = [note for note in self.piece.line(48, 66, quickest=0.5) if self.rng.random() < 0.5]
+        return [replace(self.perform(source, sounds, line=False), notes=[])]
 
 
-def balance(rng: Generator, parts: list[Part], rate: int) -> None:
-    """Bring the parts to `rate` and to similar levels, each through its own microphone in one room."""
-    reverb, direct, bare = log_uniform(rng, 0.2, 2.2), rng.uniform(-3, 18), rng.random()
-    for part in parts:
-        audio = resample_poly(part.audio, rate, RATE).astype(np.float32)
-        if bare > 0.07:
-            room = (
-                rooms.impulse_response(rng, rate, reverb, direct + 6 * (part.instrument == "drums"))
-                if bare > 0.2
-                else None
-            )
-            audio = rooms.place(rng, audio, rate, room, rng.uniform(1, 4.5))
-        part.audio = audio * np.float32(10 ** (rng.normal(0, 2.5) / 20) / (audio.std() + 1e-9))
-
-
-def record(rng: Generator, parts: list[Part], count: int, rate: int) -> np.ndarray:
-    """The balanced parts' sum with the noises of a real take, at a random level."""
-    audio = sum((part.audio for part in parts), np.zeros(count, np.float32))
-    if parts and rng.random() < 0.3:
-        audio *= 10 ** (np.interp(np.arange(count), np.linspace(0, count, 5), rng.normal(0, 5, 5)) / 20).astype(
-            np.float32
-        )
-    if rng.random() < 0.85:
-        audio += rooms.hiss(rng, count) * 10 ** (rng.uniform(-60, -15) / 20)
-    if rng.random() < (0.15 if parts else 0.6):
-        audio += rooms.hum(rng, count, rate) * 10 ** (rng.uniform(-50, -20) / 20)
-    if rng.random() < 0.25:
-        audio += rooms.rumble(rng, count, rate) * 10 ** (rng.uniform(-40, -8) / 20)
-    if rng.random() < 0.3:
-        audio += rooms.knocks(rng, count, rate) * log_uniform(rng, 0.1, 4)
-    if rng.random() < 0.08:
-        audio = resample_poly(resample_poly(audio, 1, 2), 2, 1)[:count]
-    if rng.random() < 0.05:
-        audio = np.clip(audio, -2.5 * audio.std(), 2.5 * audio.std())
-    return (audio * (log_uniform(rng, 0.02, 0.9) / (np.abs(audio).max() + 1e-9))).astype(np.float32)
-
-
-def scene(
-    rng: Generator, sources: list[Source], seconds: float, rate: int, kind: str = ""
-) -> tuple[np.ndarray, list[Part]]:
-    parts = Arranger(rng, sources, seconds).parts(kind or rng.choice(list(KINDS), p=list(KINDS.values())))
-    balance(rng, parts, rate)
-    return record(rng, parts, round(seconds * rate), rate), parts
+def _audible(notes: list[Played]) -> list[Played]:
+    return [note for note in notes if not note.muted and note.offset > note.onset + 0.02 and 21 <= note.pitch <= 108]

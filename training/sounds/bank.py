@@ -1,7 +1,7 @@
-"""Every sound source as trimmed, tuned notes on disk: real samples, SoundFonts and drum kits."""
+"""Every sound source as trimmed, tuned notes on disk: real samples, SoundFonts and synthesisers."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,20 +11,18 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import resample_poly
 from sostenuto.core.pitch import to_hz
 
-from . import additive, soundfonts
+from . import additive, soundfonts, synths
 from .soundfonts import RATE
 
-HELD_OUT = ("gmbank/", "salamander/piano", "freesound/acoustic_guitar", "vcsl/saxophone", "drums/Millo_MultiLayered3")
+HELD_OUT = ("gmbank/", "salamander/piano", "freesound/acoustic_guitar", "vcsl/saxophone")
 """Sources that no model trains on. They choose checkpoints and make the benchmarks."""
 
-_HYDROGEN = Path("/usr/share/hydrogen/data/drumkits")
-_SONIC_PI = Path("/usr/share/sonic-pi/samples")
-_HITS_PER_KIT = 60
+_HELD_SYNTHS = 10  # one patch in so many
 
 
 @dataclass(frozen=True)
 class Source:
-    """One player or preset. A drum's pitch is 0 for a kick, 1 for a snare or tom, and 2 for a cymbal."""
+    """One player or preset, named library/instrument, font/program or synth/kind/number."""
 
     name: str
     instrument: str
@@ -33,7 +31,17 @@ class Source:
 
     @property
     def held_out(self) -> bool:
+        if self.name.startswith("synth/"):
+            return int(self.name.rpartition("/")[2]) % _HELD_SYNTHS == _HELD_SYNTHS - 1
         return self.name.startswith(HELD_OUT)
+
+    @property
+    def kind(self) -> str:
+        """A key of `synths.KINDS`, "additive", or "sampled". SoundFonts' mallets and synth basses count with ours."""
+        library, preset = self.name.split("/")[:2]
+        if library in soundfonts.FONTS and int(preset) in (*soundfonts.MALLETS, *soundfonts.BASSES):
+            return "bar" if int(preset) in soundfonts.MALLETS else "sub_bass"
+        return preset if library == "synth" else "sampled"
 
     @property
     def recorded(self) -> bool:
@@ -56,7 +64,8 @@ def build(work: Path, samples: Path, shard: int = 0, shards: int = 1) -> None:
     for name, instrument, notes in list(_sources(samples))[shard::shards]:
         path = work / "bank" / f"{name.replace('/', '-').replace('.', '_')}.json"
         if not path.exists():
-            kept = [note for pitch, audio in notes if (note := _prepare(pitch, audio, pitched=instrument != "drums"))]
+            exact = instrument == "noise" or name.startswith("synth/")
+            kept = [note for pitch, audio in notes if (note := _prepare(pitch, audio, exact=exact))]
             np.save(path.with_suffix(".npy"), np.concatenate([np.zeros(0, np.int16), *(audio for _, audio in kept)]))
             ends = np.cumsum([len(audio) for _, audio in kept]).tolist()
             index = {"name": name, "instrument": instrument, "pitches": [pitch for pitch, _ in kept], "ends": ends}
@@ -64,12 +73,8 @@ def build(work: Path, samples: Path, shard: int = 0, shards: int = 1) -> None:
 
 
 def _sources(samples: Path) -> Iterator[tuple[str, str, Iterator[tuple[int, np.ndarray]]]]:
-    def played(font: str, program: int, pitches: range, channel: int = 0) -> Iterator[tuple[int, np.ndarray]]:
-        yield from zip(pitches, soundfonts.play(font, program, pitches, channel=channel))
-
-    def hits(paths: Iterable[Path]) -> Iterator[tuple[int, np.ndarray]]:
-        found = sorted(path for path in paths if path.suffix.lower() in (".wav", ".flac", ".aiff"))
-        yield from ((0, _read(path)) for path in found[:: len(found) // _HITS_PER_KIT + 1])
+    def played(font: str, program: int, pitches: range) -> Iterator[tuple[int, np.ndarray]]:
+        yield from zip(pitches, soundfonts.play(font, program, pitches))
 
     for folder in sorted(samples.glob("*/*/")):
         notes = ((int(path.stem.split("_")[0]), _read(path)) for path in sorted(folder.glob("*.ogg")))
@@ -78,15 +83,13 @@ def _sources(samples: Path) -> Iterator[tuple[str, str, Iterator[tuple[int, np.n
         for instrument, program, pitches in soundfonts.programs():
             if font != "opl3":
                 yield f"{font}/{program}", instrument, played(font, program, pitches)
-            elif program % 3 == 0:
+            elif program % 3 == 0 and instrument != "noise":  # an FM chip's imitations are nobody's instrument
                 yield f"{font}/{program}", "other", played(font, program, pitches)
-        for kit in (0, 16, 32) if font != "opl3" else ():
-            yield f"{font}/kit{kit}", "drums", played(font, kit, range(35, 60), 9)
     for seed in range(additive.COUNT):
-        yield f"synth/{seed}", "other", additive.notes(seed)
-    for folder in sorted(_HYDROGEN.glob("*/")):
-        yield f"drums/{folder.name}", "drums", hits(folder.iterdir())
-    yield "drums/sonic-pi", "drums", hits(path for stem in ("bd", "drum", "sn") for path in _SONIC_PI.glob(f"{stem}_*"))
+        yield f"synth/additive/{seed}", "other", additive.notes(seed)
+    for kind, (_, count, _) in synths.KINDS.items():
+        for seed in range(count):
+            yield f"synth/{kind}/{seed}", "other", synths.notes(kind, seed)
 
 
 def _read(path: Path) -> np.ndarray:
@@ -94,15 +97,15 @@ def _read(path: Path) -> np.ndarray:
     return resample_poly(audio[: 3 * rate].mean(axis=1), RATE, rate)
 
 
-def _prepare(pitch: int, audio: np.ndarray, *, pitched: bool) -> tuple[float, np.ndarray] | None:
+def _prepare(pitch: int, audio: np.ndarray, *, exact: bool) -> tuple[float, np.ndarray] | None:
     """Trim a note to where it is audible and measure its pitch. None if it is not the note that it should be."""
     envelope = uniform_filter1d(np.abs(audio), RATE // 200)
     if not len(audio) or envelope.max() < 1e-5:
         return None
     start = max(0, np.argmax(envelope > 0.07 * envelope[: RATE // 2].max()) - RATE // 400)
     audio = audio[start : len(audio) - np.argmax(envelope[::-1] > 0.003 * envelope.max())]
-    measured = _true_pitch(pitch, audio) if pitched else _drum_kind(audio)
-    if measured is None or len(audio) < RATE // (6 if pitched else 50):
+    measured = pitch if exact else _true_pitch(pitch, audio)
+    if measured is None or len(audio) < RATE // 8:
         return None
     return measured, (audio * (32000 / np.abs(audio).max())).astype(np.int16)
 
@@ -111,11 +114,6 @@ def _power(audio: np.ndarray) -> np.ndarray:
     """Power in bins of 1 Hz."""
     audio = audio[:RATE]
     return np.abs(np.fft.rfft(audio * np.hanning(len(audio) + 2)[1:-1] ** 0.5, RATE)) ** 2
-
-
-def _drum_kind(audio: np.ndarray) -> float:
-    power = np.abs(np.fft.rfft(audio[:RATE], RATE)) ** 2
-    return float(np.digitize(np.searchsorted(np.cumsum(power), power.sum() / 2), (110, 2500)))
 
 
 def _true_pitch(pitch: int, audio: np.ndarray) -> float | None:

@@ -39,19 +39,28 @@ NAMED_PROGRAMS = {
     "voice": (52, 53, 54),
 }
 _NARROW = {64: (56, 87), 65: (49, 81), 66: (44, 76)}
-OTHER_PROGRAMS = {
+MALLETS = range(8, 14)
+BASSES = range(36, 40)
+UNPITCHED = (113, *range(115, 123), 126, 127)
+"""Percussion and effects, which are heard as noise. Birdsong, the telephone and the helicopter are neither."""
+_COMPASS = {
     **dict.fromkeys((2, 4, 5, 6, 7, 46), (29, 96)),
-    **dict.fromkeys((11, 12, 15, 45, 105, 107), (48, 90)),
-    **dict.fromkeys((21, 22, 48, 61, 80, 81, 85), (43, 88)),
-    **dict.fromkeys((59, 69, 74, 75, 77, 79, 111), (55, 88)),
-    **dict.fromkeys((36, 38, 58, 67), (28, 62)),
+    **dict.fromkeys((8, 9, 10, 13, 72, 78, 112), (66, 104)),
+    **dict.fromkeys((11, 12, 14, 108, 114), (48, 94)),
+    **dict.fromkeys((59, 69, 74, 75, 76, 77, 79, 109, 111), (55, 90)),
+    **dict.fromkeys((*BASSES, 47, 58, 67), (26, 62)),
+    **dict.fromkeys(UNPITCHED, (48, 66)),
 }
+_USUAL_COMPASS = 38, 88
 _HELD_SECONDS, _SLOT_SECONDS = 2.6, 3.0
 
 
 def programs() -> list[tuple[str, int, range]]:
-    """Each program worth playing: its instrument ("other" if it has none), its number and the pitches to play."""
-    found = [("other", program, range(low, high + 1, 4)) for program, (low, high) in OTHER_PROGRAMS.items()]
+    """Each General MIDI program's instrument (or "other", or "noise"), its number and the pitches to play."""
+    named, found = {number for numbers in NAMED_PROGRAMS.values() for number in numbers}, []
+    for program in sorted(set(range(128)) - named):
+        low, high = _COMPASS.get(program, _USUAL_COMPASS)
+        found.append(("noise" if program in UNPITCHED else "other", program, range(low, high + 1, 5)))
     for name, numbers in NAMED_PROGRAMS.items():
         for program in numbers:
             low, high = _NARROW.get(program, CATALOGUE[name][1:3])
