@@ -7,18 +7,22 @@ from .lazy import exports
 if TYPE_CHECKING:
     from .audio import read_audio
     from .errors import SostenutoError, SostenutoWarning
+    from .grid import Grid
     from .note_files import read_notes, write_notes
     from .notes import Bend, Note, NoteOff, NoteOn, to_notes
+    from .quantizing import quantize
     from .settings import Settings
 
 __all__ = [
     "Bend",
+    "Grid",
     "Note",
     "NoteOff",
     "NoteOn",
     "Settings",
     "SostenutoError",
     "SostenutoWarning",
+    "quantize",
     "read_audio",
     "read_notes",
     "to_notes",
@@ -29,8 +33,10 @@ __getattr__ = exports(
     {
         "audio": ("read_audio",),
         "errors": ("SostenutoError", "SostenutoWarning"),
+        "grid": ("Grid",),
         "note_files": ("read_notes", "write_notes"),
         "notes": ("Bend", "Note", "NoteOff", "NoteOn", "to_notes"),
+        "quantizing": ("quantize",),
         "settings": ("Settings",),
     },
 )

@@ -53,7 +53,7 @@ def check_step(step: str) -> None:
 
 
 class DividedBeats:
-    """The places, in beats, that are open to one player's notes. Beats with no onset take the cheapest division."""
+    """The places, in beats, that are open to one player's notes. Most beats take the cheapest division."""
 
     def __init__(self, onsets: Sequence[float], grid: Grid, costs: Costs) -> None:
         self._grid, self._usual = grid, min(costs, key=costs.__getitem__)
@@ -131,9 +131,11 @@ def _divide(onsets: list[float], grid: Grid, costs: Costs, spread: float) -> dic
         routes = totals[:, None] + switching
         came_from.append(routes.argmin(axis=0))
         totals = routes.min(axis=0) + here
-    parts, choice = {}, int(totals.argmin())
+    parts, choice, usual = {}, int(totals.argmin()), min(costs, key=costs.__getitem__)
     for beat, origins in zip(reversed(within), reversed(came_from)):
-        parts[beat], choice = int(choices[choice]), origins[choice]
+        count, choice = int(choices[choice]), origins[choice]
+        if any(round(fraction * count) * usual % count for fraction in within[beat]):  # or the usual division serves
+            parts[beat] = count
     return parts
 
 

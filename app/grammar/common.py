@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.settings import DEFAULT_TEMPO, Settings
+from ...core.steps import STEPS
 
 AUDIO = "an audio or video file, or - for standard input"
 AUDIOS = "audio or video files, folders of them, or - for standard input"
@@ -44,10 +45,39 @@ def listening(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
     flag(group, "--bend", "send slides and vibrato as pitch bend of ±2 semitones")
     drums = "hear a drum kit too, on channel 10"
     option(group, "--drums", None, drums, "off live; from a file, if one plays", action=argparse.BooleanOptionalAction)
+    option(group, "--kit", "NAME", "hear the drums as this kit of your own, from `learn --piece`", "a real kit")
+
+
+def mpe(group: Any) -> None:
+    flag(group, "--mpe", "give each note its own channel and bend, of ±48 semitones")
+
+
+def timing(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("bars and key")
+    pace = "beats a minute, or auto to follow the music's bars and key; times in seconds stay the same"
+    usual = f"auto for a score or with the options below, else {DEFAULT_TEMPO:g}"
+    option(group, "--tempo", "BPM|auto", pace, usual, type=_tempo)
+    snap = f"snap notes to the grid, triplets included: {', '.join(STEPS)}"
+    option(group, "--quantize", "STEP", snap, "off", choices=STEPS, type=str.lower)
+    signatures(group)
+
+
+def signatures(group: Any) -> None:
+    option(group, "--metre --meter", "N/N", "the time signature, such as 3/4 or 6/8", "as heard")
+    option(group, "--key", "KEY", 'the key, such as "Bb major" or F#m', "as heard")
+
+
+def _tempo(text: str) -> float | str:
+    if text.lower() == "auto":
+        return "auto"
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no tempo: give beats a minute, or auto") from None
 
 
 def midi(group: Any) -> None:
-    flag(group, "--mpe", "give each note its own channel and bend, of ±48 semitones")
+    mpe(group)
     option(
         group,
         "--tempo",
