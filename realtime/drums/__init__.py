@@ -1,0 +1,1 @@
+"""From sound to the hits of a drum kit."""
