@@ -7,10 +7,11 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import platformdirs
@@ -26,8 +27,17 @@ from .settings import DRUMS
 FORMAT_VERSION = 1
 LARGEST_MODEL = 32 << 20
 RESERVED_NAMES = ("drums", "rest", "selection", "remix", "original")
+OTHER = "other"
+GROUPS = {
+    "vocals": ("voice",),
+    "bass": ("electric_bass", "double_bass"),
+    "guitar": ("acoustic_guitar", "electric_guitar"),
+    "keys": ("piano", "organ"),
+}
+"""The everyday words for parts of a band. OTHER is one too: everything but vocals, bass and drums."""
 
 _NAME = re.compile(r"\w[\w-]{0,39}")
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,16 +148,41 @@ def learned() -> tuple[Instrument, ...]:
     return tuple(models)
 
 
-def orchestra(names: Iterable[str] | None = None) -> tuple[Instrument, ...]:
-    """The named models, or all of them. Drums may be named, but have no such model."""
-    known = {model.name: model for model in learned() + shipped()}
-    wanted = list(dict.fromkeys(map(normal_name, [names] if isinstance(names, str) else names or ())))
-    wanted = [name for name in wanted if name != DRUMS]
+def members(names: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """The instruments that each name stands for, under its usual spelling. Refuses a name that nothing has.
+
+    An instrument belongs to the narrowest name that covers it. One that the user has learned may be called "bass" or
+    "guitar", and the word then means that one alone.
+    """
+    known = list(dict.fromkeys([*CATALOGUE, *(model.name for model in learned())]))
+    wanted = list(dict.fromkeys(map(normal_name, [names] if isinstance(names, str) else names)))
+    found: dict[str, tuple[str, ...]] = {}
     for name in wanted:
-        if name not in known:
-            close = [other for other in known if name and name in other] or difflib.get_close_matches(name, known, 1)
+        if name in known or name == DRUMS:
+            found[name] = (name,)
+        elif name in GROUPS:
+            found[name] = tuple(member for member in GROUPS[name] if member not in wanted)
+        elif name != OTHER:
+            choices = [*known, *GROUPS, OTHER, DRUMS]
+            close = [each for each in choices if name and name in each] or difflib.get_close_matches(name, choices, 1)
             hint = f"did you mean {' or '.join(close)}?" if close else "`sostenuto instruments` lists them"
             raise SostenutoError(f"no instrument is called {name!r}; {hint}")
+    if OTHER in wanted and OTHER not in found:
+        taken = {*GROUPS["vocals"], *GROUPS["bass"]}.union(*found.values())
+        found[OTHER] = tuple(name for name in known if name not in taken)
+    return {name: found[name] for name in wanted}
+
+
+def by_member(values: Mapping[str, _Value]) -> dict[str, _Value]:
+    """What was chosen for each name, such as a route or a synth, for each instrument that the name stands for."""
+    chosen = {normal_name(name): value for name, value in values.items()}
+    return {member: chosen[name] for name, group in members(chosen).items() for member in group}
+
+
+def orchestra(names: Iterable[str] | None = None) -> tuple[Instrument, ...]:
+    """The models that the names stand for, or all of them. Drums may be named, but have no such model."""
+    known = {model.name: model for model in learned() + shipped()}
+    wanted = [name for group in members(names or ()).values() for name in group if name != DRUMS]
     return tuple(known[name] for name in wanted or dict.fromkeys([*CATALOGUE, *known]))
 
 

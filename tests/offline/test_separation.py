@@ -114,7 +114,7 @@ def test_an_interruption_leaves_nothing_half_written(tune):
 
 
 def test_mistakes_are_explained(run, tune):
-    run("separate", tune, "--into", "guitar", fails="acoustic_guitar or electric_guitar")
+    run("separate", tune, "--into", "electric", fails="electric_guitar or electric_bass")
     run("separate", tune, "--into", "piano", "--effect", "voice=Reverb", fails="no track called")
     write_notes([replace(note, onset=note.onset * 1000, offset=note.offset * 1000) for note in FLUTE], "late.csv")
     run("extract", tune, "--notes", "late.csv", fails="in seconds")
