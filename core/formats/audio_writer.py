@@ -95,7 +95,7 @@ def write_audio(
         with output as sink:
             writer = AudioWriter(sink, channels)
             yield writer
-        if tags and kind != ".rf64" and draft.stat().st_size:
+        if tags and kind != ".rf64":
             write_tags(draft, suffix, tags)
     if suffix in _CODECS and channels > 2:
         warnings.warn(f"{path} is a stereo mix of {channels} channels; WAV keeps them all", SostenutoWarning, 3)
@@ -123,6 +123,8 @@ def _lossless(path: Path, kind: str, rate: int, channels: int, bits: int, tags: 
                 for key, text in tags.texts().items():
                     setattr(file, key, text)
             yield write
+            if not file.frames and (kind == "FLAC" or tags):  # with no sample at all, these would not open
+                write(np.zeros((1, channels), np.float32))
     except soundfile.SoundFileError as error:
         raise OSError("the disk is full or failing") from error
 

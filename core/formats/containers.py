@@ -1,28 +1,149 @@
-"""Open media files with FFmpeg, which may read that one file and nothing else."""
+"""The files within a file: recordings that were joined end to end, and FFmpeg's view of one."""
 
+import io
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 from ..errors import SostenutoError
 
+MOST_PARTS = 10_000
+
 # Playlists and the like are left out: they would make FFmpeg open other files or the network.
-_FORMATS = "mp3,mov,matroska,aac,ogg,wav,w64,flac,aiff,caf,asf,avi,mpegts,amr,wv"
+_FORMATS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dv,eac3,flac,flv,iff,loas,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,"
+    "ogg,oma,rm,shn,tak,truehd,tta,voc,w64,wav,wtv,wv"
+)
+_OGG_FIRST_PAGE = b"OggS\0\x02" + bytes(8)
+_FLAC_HEADER = re.compile(rb'fLaC[\0\x80]\0\0"')
+_SCAN_BYTES = 1 << 20
+
+
+class Part(NamedTuple):
+    """A stretch of a file that has a header of its own. Nearly every file is one part."""
+
+    path: Path
+    start: int
+    end: int
+
+    @classmethod
+    def whole(cls, path: Path) -> "Part":
+        return cls(path, 0, path.stat().st_size)
+
+    @property
+    def size(self) -> int:
+        return self.end - self.start
+
+    def is_whole(self) -> bool:
+        return self == Part.whole(self.path)
+
+    def open(self) -> BinaryIO:
+        return io.BufferedReader(_Window(self))
+
+    def peek(self, at: int, count: int) -> bytes:
+        with self.open() as file:
+            file.seek(at)
+            return file.read(count)
+
+
+class _Window(io.RawIOBase):
+    """A part as a file of its own."""
+
+    def __init__(self, part: Part) -> None:
+        self._part, self._at = part, 0
+        self._file = part.path.open("rb")
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = max(0, offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: self._part.size}[whence])
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        if self._at >= self._part.size:
+            return 0
+        self._file.seek(self._part.start + self._at)
+        count = self._file.readinto(memoryview(buffer)[: self._part.size - self._at])
+        self._at += count
+        return count
+
+    def close(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+        super().close()
+
+
+def parts_of(path: Path) -> list[Part]:
+    """The links of a chained Ogg file, or FLAC or WAV files that were joined. Decoders stop at the end of one."""
+    whole = Part.whole(path)
+    finder = {b"OggS": _ogg_links, b"fLaC": _flac_headers, b"RIFF": _wav_headers}.get(whole.peek(0, 4))
+    starts = sorted({0, *islice(finder(whole), MOST_PARTS + 1)}) if finder else [0]
+    if len(starts) > MOST_PARTS:
+        raise SostenutoError(f"{path} is joined from over {MOST_PARTS:,} recordings; re-export it as one")
+    return [Part(path, start, end) for start, end in pairwise([*starts, whole.end])]
+
+
+def _ogg_links(whole: Part) -> Iterator[int]:
+    """Streams that play together, such as a video's, have their first pages side by side."""
+    following = None
+    for start in _find(whole, re.compile(_OGG_FIRST_PAGE)):
+        if start != following:
+            yield start
+        following = start + _ogg_page_size(whole.peek(start, 282))
+
+
+def _ogg_page_size(head: bytes) -> int:
+    segments = sum(head[26:27])
+    return 27 + segments + sum(head[27 : 27 + segments])
+
+
+def is_multiplexed_ogg(part: Part) -> bool:
+    head = part.peek(0, 282)
+    return head.startswith(b"OggS") and part.peek(_ogg_page_size(head), 14) == _OGG_FIRST_PAGE
+
+
+def _flac_headers(whole: Part) -> Iterator[int]:
+    return _find(whole, _FLAC_HEADER)
+
+
+def _wav_headers(whole: Part) -> Iterator[int]:
+    start = 0
+    while re.fullmatch(rb"RIFF....WAVE", head := whole.peek(start, 12), re.DOTALL):
+        yield start
+        start += 8 + int.from_bytes(head[4:8], "little")
+        if whole.peek(start, 1) == b"\0":  # padding to an even length
+            start += 1
+
+
+def _find(whole: Part, pattern: re.Pattern[bytes]) -> Iterator[int]:
+    with whole.open() as file:
+        for start in range(0, whole.size, _SCAN_BYTES):
+            file.seek(start)
+            matches = pattern.finditer(file.read(_SCAN_BYTES + 32))
+            yield from (start + match.start() for match in matches if match.start() < _SCAN_BYTES)
 
 
 @contextmanager
-def open_container(path: Path) -> Iterator[Any]:
+def open_container(part: Part, **options: str) -> Iterator[Any]:
+    """FFmpeg may read this one part and nothing else."""
     import av
     from av.error import FFmpegError
 
-    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
-    with ExitStack() as parts:
+    options |= {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
+    with ExitStack() as stack:
         try:
-            file = parts.enter_context(path.open("rb"))
-            container = parts.enter_context(av.open(file, "r", options=options, metadata_errors="ignore"))
+            # A real file's name settles the format where the content leaves a doubt.
+            file = stack.enter_context(part.path.open("rb") if part.is_whole() else part.open())
+            container = stack.enter_context(av.open(file, "r", container_options=options, metadata_errors="ignore"))
         except (FFmpegError, OSError, ValueError) as error:
-            raise not_audio(path) from error
+            raise not_audio(part.path) from error
         yield container
 
 

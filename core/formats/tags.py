@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SostenutoError
-from .containers import open_container
+from .containers import Part, open_container
 from .files import PathLike, require_file
 
 LONGEST_TEXT = 1000
@@ -49,7 +49,7 @@ def _storable(text: str) -> str:
 def read_tags(path: PathLike) -> Tags:
     """The tags of any file that can be read as audio. Missing or damaged ones come back empty."""
     try:
-        with open_container(require_file(path)) as container:
+        with open_container(Part.whole(require_file(path))) as container:
             # Ogg keeps its tags on the stream. In a video, a stream's title only labels that sound track.
             owner = container.streams[0] if container.format.name == "ogg" else container
             texts = {key.casefold(): value for key, value in owner.metadata.items()}
