@@ -114,12 +114,19 @@ class Model:
 
 
 class Blind(Model):
-    """The paper's model, with its ℓ½ prior of strength `sparseness` (14)."""
+    """The paper's model, with its ℓ½ prior of strength `sparseness` (14).
 
-    def __init__(self, spectrogram: np.ndarray, sparseness: float = SPARSENESS) -> None:
+    `head_start` (frames, GRID) multiplies the first activations, which are otherwise the same at every pitch.
+    """
+
+    def __init__(
+        self, spectrogram: np.ndarray, sparseness: float = SPARSENESS, head_start: np.ndarray | None = None
+    ) -> None:
         require_range("the sparseness", sparseness, 0, MOST_SPARSENESS)
         frames, rows = np.divmod(np.arange(len(spectrogram) * len(GRID)), len(GRID))
         start = np.tile(np.arange(1, _KERNELS + 1, dtype=np.float32) ** -2 / len(GRID), (len(rows), 1))
+        if head_start is not None:
+            start *= head_start.reshape(-1, 1)
         super().__init__(spectrogram, _band_kernels(spectrogram.shape[1]), frames, rows, start)
         self._strength = sparseness / np.sqrt(len(rows))
 
@@ -133,16 +140,17 @@ class Blind(Model):
         counts = self.expect()
         totals = counts @ np.ones(_KERNELS, np.float32)
         self.envelopes = counts / (totals[:, None] + f32(1e-37))
-        self.activations = totals.sum(dtype=float) * sparse_shares(totals.astype(float), self._strength)
+        shares = sparse_shares(totals.astype(float), self._strength)
+        self.activations = (totals.sum(dtype=float) * shares).astype(np.float32)
         alive = self.activations > _DEAD / self.observed.size
-        if alive.mean() < 0.9:
+        if alive.sum() < 0.9 * len(alive):
             self.frames, self.rows = self.frames[alive], self.rows[alive]
             self.activations, self.envelopes = self.activations[alive], self.envelopes[alive]
 
-    def fit(self, progress: Callable[[float], None]) -> "Blind":
-        for done in range(ITERATIONS):
+    def fit(self, progress: Callable[[float], None], iterations: int = ITERATIONS) -> "Blind":
+        for done in range(iterations):
             self.iterate()
-            progress((done + 1) / ITERATIONS)
+            progress((done + 1) / iterations)
         return self
 
     def roll(self) -> np.ndarray:
@@ -160,18 +168,15 @@ def sparse_shares(counts: np.ndarray, strength: float) -> np.ndarray:
     """
     if not counts.any():
         return counts
+    if strength == 0:
+        return counts / counts.sum()
 
     def shares(rho: float) -> np.ndarray:
         return (2 * counts / (strength + np.sqrt(np.maximum(strength**2 + 4 * rho * counts, 0)) + 1e-300)) ** 2
 
-    if strength == 0:
-        return counts / counts.sum()
-    lowest = -(strength**2) / (4 * counts.max())
-    rho = (
-        lowest
-        if shares(lowest).sum() <= 1
-        else brentq(lambda rho: shares(rho).sum() - 1, lowest, counts.sum(), xtol=1e-9)
-    )
+    rho = -(strength**2) / (4 * counts.max())
+    if shares(rho).sum() > 1:
+        rho = brentq(lambda rho: shares(rho).sum() - 1, rho, counts.sum(), xtol=1e-9)
     best = shares(float(rho))  # pyright: ignore[reportArgumentType]
     return best / best.sum()
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from sostenuto.core import Note
 from sostenuto.offline import sure
 from sostenuto.offline.recording import Recording, unwatched
-from sostenuto.offline.splitting import bhad, blocks
+from sostenuto.offline.splitting import bhad, blocks, selection
 from sostenuto.offline.splitting.nsgt import SCALE, InvertibleCQT, Scale
 
 from ...sounds import RATE, TUNE, offline, play, sdr
@@ -76,6 +76,25 @@ def test_the_prior_dims_multiples_and_submultiples():
         for roll in (bhad.Blind(data, b).fit(unwatched).roll() for b in (0, bhad.SPARSENESS))
     ]
     assert own[1] > 0.8 and 1 - own[1] < (1 - own[0]) / 2
+
+
+def test_a_selection_takes_its_notes_upper_partials_and_leaves_the_other_notes():
+    tune, other = Note(0.1, 1.1, 50), Note(0.1, 1.1, 67)
+    wanted, unwanted = spectrogram([tune]), spectrogram([other])
+    mixture = np.hypot(wanted, unwanted)
+    drums, (share,) = selection.shares(mixture, [selection.Part([tune])], unwatched)
+    assert not drums.any()
+    assert np.average(share, weights=wanted) > 0.8 and np.average(share, weights=unwanted**2) < 0.2
+
+
+@pytest.mark.parametrize("level", [0, 1e-12, 1])
+def test_the_selections_shares_stay_within_the_whole(level):
+    rng = np.random.default_rng(0)
+    mixture, start = (level * rng.gamma(0.5, size=(40, 150))).astype(np.float32), rng.random((40, 150))
+    unison = [selection.Part([Note(-0.2, 0.5, 60)], 0.1), selection.Part([Note(0.3, 9, 60)]), selection.Part([])]
+    drums, parts = selection.shares(mixture, unison, unwatched, start=start)
+    assert min(drums.min(), parts.min()) >= 0 and (drums + parts.sum(axis=0)).max() < 1 + 1e-5
+    assert not parts[2].any()
 
 
 def test_bhad_reads_out_the_pitches():
