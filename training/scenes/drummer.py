@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import sosfilt
 
 from ..music import grooves
 from ..sounds import drum_machine, kits
@@ -18,7 +18,10 @@ _LEVELS |= {kits.TAMBOURINE: -12, kits.COWBELL: -11, kits.CONGA: -8, kits.SHAKER
 """The usual peak of each piece's hardest stroke, in dB."""
 _HATS = (kits.CLOSED, kits.PEDAL, kits.OPEN)
 _CYMBALS = (*_HATS, kits.CRASH, kits.RIDE, kits.BELL)
-_PERCUSSION = (kits.TAMBOURINE, kits.COWBELL, kits.CONGA, kits.SHAKER, kits.CLAP)
+_PERCUSSION = (kits.TAMBOURINE, kits.TAMBOURINE, kits.COWBELL, kits.CONGA, kits.SHAKER, kits.CLAP)
+_TIME_KEEPERS = {0: 0.35, kits.RIDE: 0.2, kits.LOW_TOM: 0.14, kits.MID_TOM: 0.03, kits.CRASH: 0.05}
+_TIME_KEEPERS |= {kits.OPEN: 0.08, kits.TAMBOURINE: 0.11, kits.SHAKER: 0.04}
+"""What may take the hi-hat's part, with the odds; 0 is nothing."""
 _DAMPING = np.linspace(1, 0, RATE // 80, dtype=np.float32)
 _LEVEL = 0.1
 
@@ -77,6 +80,10 @@ def render(
             voice = [drum_machine.stroke(rng, key)]
         else:
             voice = _voice(rng, main, shelf, key) or _voice(rng, main, kits.load(data, work), key)
+        if rng.random() < 0.3:
+            voice = _layered(voice, _voice(rng, main, shelf, key), rng.uniform(0.3, 1))
+        if key in (kits.KICK, *kits.TOMS) and rng.random() < 0.25:
+            voice = _layered(voice, [_buzz(rng)], 10 ** (rng.uniform(-42, -24) / 20))
         own = hits[hits["key"] == key]
         dampers = hits["time"][np.isin(hits["key"], _HATS)] if key in _HATS else np.zeros(0)
         track = _track(rng, voice, key, own, dampers, dynamic_range, audio.shape[1])
@@ -111,10 +118,24 @@ def _arrange(rng: np.random.Generator, groove: grooves.Groove, fills: list[groov
             strokes = _bar(groove, (first + bar) % groove.bars)
         strokes["beat"] += bar * groove.metre
         parts.append(strokes)
-    if rng.random() < 0.12:
+    strokes = _varied(rng, np.concatenate(parts))
+    if rng.random() < 0.15:
         key, step = rng.choice(_PERCUSSION), rng.choice([0.5, 1, 2])
-        parts.append(np.array([(at, key, rng.integers(70, 120)) for at in np.arange(1, beats, step)], grooves.STROKE))
-    return np.sort(np.concatenate(parts))
+        added = [(at, key, rng.integers(70, 120)) for at in np.arange(1, beats, step)]
+        strokes = np.concatenate([strokes, np.array(added, grooves.STROKE)])
+    return np.sort(strokes)
+
+
+def _varied(rng: np.random.Generator, strokes: np.ndarray) -> np.ndarray:
+    """The dataset's drummers nearly always play the hi-hat. Here time may be kept on something else, or on nothing."""
+    if rng.random() < 0.6:
+        strokes = strokes[strokes["key"] != kits.PEDAL]
+    if rng.random() < 0.4:
+        keeping_time = np.isin(strokes["key"], (kits.CLOSED, kits.OPEN, kits.RIDE))
+        instead = rng.choice(list(_TIME_KEEPERS), p=list(_TIME_KEEPERS.values()))
+        strokes["key"][keeping_time] = instead
+        strokes = strokes[~np.isin(strokes["key"], (0, kits.PEDAL))]
+    return strokes
 
 
 def _bar(groove: grooves.Groove, number: int) -> np.ndarray:
@@ -132,6 +153,26 @@ def _voice(rng: np.random.Generator, main: kits.Kit, shelf: list[kits.Kit], key:
         return []
     kit = main if key in main.voices and rng.random() < 0.6 else alike[rng.integers(len(alike))]
     return kit.voices[key][rng.integers(len(kit.voices[key]))]
+
+
+def _layered(voice: kits.Voice, other: kits.Voice, gain: float) -> kits.Voice:
+    """Two sounds struck as one, which makes a drum that no kit holds."""
+    if not other:
+        return voice
+    strokes = []
+    for layer, stroke in enumerate(voice):
+        under = other[layer * len(other) // len(voice)]
+        both = np.pad(stroke, (0, max(0, len(under) - len(stroke))))
+        both[: len(under)] += np.float32(gain) * under
+        strokes.append(both)
+    return strokes
+
+
+def _buzz(rng: np.random.Generator) -> np.ndarray:
+    """The snare's wires, set off by another drum."""
+    time = np.arange(RATE // 3) / RATE
+    envelope = (1 - np.exp(-time / 0.01)) * np.exp(-time / rng.uniform(0.03, 0.1))
+    return (np.convolve(rng.standard_normal(len(time)), (0.3, 0.3, -0.3, -0.3), "same") * envelope).astype(np.float32)
 
 
 def _track(
@@ -160,12 +201,18 @@ def _track(
         if len(later) and (cut := round(later[0] * RATE) - first) + len(_DAMPING) < len(stroke):
             stroke = np.concatenate([stroke[:cut], stroke[cut : cut + len(_DAMPING)] * _DAMPING])
         track[first : first + len(stroke)] += np.float32((velocity / 127) ** dynamic_range) * stroke
-    return _shelved(rng, track)
+    return _equalised(rng, track) * np.float32((hits["velocity"].max() / 127) ** dynamic_range)
 
 
-def _shelved(rng: np.random.Generator, track: np.ndarray) -> np.ndarray:
-    """Brighter or duller above some frequency, at the same peak."""
+def _equalised(rng: np.random.Generator, track: np.ndarray) -> np.ndarray:
+    """Brighter or duller above some frequency, and with two bumps or dips, at a peak of 1."""
     pole = np.exp(-2 * np.pi * np.exp(rng.uniform(np.log(150), np.log(5000))) / RATE)
-    lows = lfilter(np.float32([1 - pole]), np.float32([1, -pole]), track + np.float32(1e-12))
-    shelved = lows + np.float32(10 ** (rng.normal(0, 5) / 20)) * (track - lows)
-    return shelved * (np.abs(track).max() / max(np.abs(shelved).max(), 1e-9))
+    top = 10 ** (rng.normal(0, 5) / 20)
+    sections = [(top + (1 - top) * (1 - pole), -top * pole, 0, 1, -pole, 0)]
+    for hertz in np.exp(rng.uniform(np.log(70), np.log(12_000), 2)):
+        angle, height = 2 * np.pi * hertz / RATE, 10 ** (rng.normal(0, 5) / 40)
+        width, middle = np.sin(angle) / rng.uniform(1, 4), -2 * np.cos(angle)
+        section = (1 + width * height, middle, 1 - width * height, 1 + width / height, middle, 1 - width / height)
+        sections.append(np.divide(section, section[3]))
+    equalised = sosfilt(np.array(sections), track + 1e-12).astype(np.float32)  # the offset keeps denormal numbers away
+    return equalised / max(np.abs(equalised).max(), 1e-9)
