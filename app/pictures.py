@@ -7,26 +7,36 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 
 from ..core.formats.files import atomic
+from ..core.kit import piece_name
 from ..core.notes import Note
 from ..core.pitch import pitch_name
+from ..core.settings import DRUMS
 from .terminal import printable
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ab1e", "#555555")
 """After Okabe and Ito, for any kind of colour vision."""
 
 _LEFT, _TOP, _RIGHT, _BOTTOM = 64, 64, 24, 52
-_INK, _GRID, _BLACK_KEY = "#222222", "#d8d8d8", "#f2f2f2"
+_KIT_LEFT = 96
+_INK, _GRID, _BLACK_KEY, _FRAME = "#222222", "#d8d8d8", "#f2f2f2", "#888888"
+_ROW_PIXELS, _LEAST_ROLL_PIXELS = 9, 400
+_PIECE_ROWS = 2.2
+"""The height of a drum's row, in semitones."""
+_KIT_ORDER = {key: place for place, key in enumerate((36, 38, 43, 47, 50, 42, 46, 51, 49))}
+"""From the bottom up: kick, snare, toms, hi-hat and cymbals."""
 
 
 class _Chart:
     """Axes whose x runs from 0 to `end` and whose y runs from `low` to `high`."""
 
-    def __init__(self, size: tuple[int, int], title: str, end: float, low: float, high: float) -> None:
+    def __init__(
+        self, size: tuple[int, int], title: str, end: float, low: float, high: float, left: int = _LEFT
+    ) -> None:
         self._image = Image.new("RGB", size, "white")
         self.pen = ImageDraw.Draw(self._image)
         self._end, self._low, self._high = end, low, high
-        self.left, self.right, self.bottom = _LEFT, size[0] - _RIGHT, size[1] - _BOTTOM
-        self.text(_LEFT, 20, printable(title), "lm", 18)
+        self.left, self.right, self.bottom = left, size[0] - _RIGHT, size[1] - _BOTTOM
+        self.text(left, 20, printable(title), "lm", 18)
 
     def x(self, value: float) -> float:
         return self.left + value / self._end * (self.right - self.left)
@@ -56,40 +66,67 @@ class _Chart:
         self.text((self.left + self.right) / 2, self.bottom + 28, caption, "ma")
 
     def save(self, path: Path) -> None:
-        self.pen.rectangle((self.left, _TOP, self.right, self.bottom), outline="#888888")
+        self.pen.rectangle((self.left, _TOP, self.right, self.bottom), outline=_FRAME)
         with atomic(path) as draft:
             self._image.save(draft, "PNG")
 
 
 def draw_roll(notes: Sequence[Note], title: str, path: Path) -> None:
+    """Pitched notes on a keyboard's rows and, beneath them, a row for each piece of the kit that was struck."""
     end = 1.02 * max((note.offset for note in notes), default=1)
-    low, high = min((n.pitch for n in notes), default=60) - 2, max((n.pitch for n in notes), default=60) + 2
-    low, high = min(low, (low + high) // 2 - 12), max(high, (low + high) // 2 + 12)
-    size = round(min(max(30 * end, 1200), 6000)), _TOP + _BOTTOM + max(400, 9 * (high - low))
-    chart = _Chart(size, title, end, low - 0.5, high + 0.5)
-    for pitch in range(low, high + 1):
+    hits = [note for note in notes if note.instrument == DRUMS]
+    pitched = [note for note in notes if note.instrument != DRUMS]
+    pitches = _compass(pitched) if pitched or not hits else range(0)
+    keys = sorted({hit.pitch for hit in hits}, key=lambda key: (_KIT_ORDER.get(key, len(_KIT_ORDER)), key))
+    piece_height = _PIECE_ROWS if pitches else 2 * _PIECE_ROWS
+    bottom = pitches.start - 0.5 - piece_height * len(keys)
+    row_pixels = max(_ROW_PIXELS, _LEAST_ROLL_PIXELS / len(pitches)) if pitches else _ROW_PIXELS
+    width = round(min(max(30 * end, 1200), 6000))
+    height = _TOP + _BOTTOM + round(row_pixels * (pitches.stop - 0.5 - bottom))
+    chart = _Chart((width, height), title, end, bottom, pitches.stop - 0.5, _KIT_LEFT if hits else _LEFT)
+    rows = {key: bottom + piece_height * (index + 0.5) for index, key in enumerate(keys)}
+    _draw_keyboard(chart, pitches)
+    for key, row in rows.items():
+        chart.level(row, piece_name(key))
+    if pitches and hits:
+        chart.pen.line((chart.left, chart.y(pitches.start - 0.5), chart.right, chart.y(pitches.start - 0.5)), _FRAME)
+    chart.ruler("seconds", 0.1)
+    names = dict.fromkeys(note.instrument for note in pitched)
+    colours = {name: COLOURS[index % len(COLOURS)] for index, name in enumerate(names)}
+    for note in pitched:
+        left, right = chart.x(note.onset), max(chart.x(note.offset), chart.x(note.onset) + 2)
+        box = left, chart.y(note.pitch + 0.5), right, chart.y(note.pitch - 0.5)
+        chart.pen.rectangle(box, colours[note.instrument], _INK if right - left > 4 else None)
+    for hit in hits:
+        left, reach = chart.x(hit.onset), piece_height * (0.1 + 0.35 * hit.velocity / 127)
+        chart.pen.rectangle((left, chart.y(rows[hit.pitch] + reach), left + 2, chart.y(rows[hit.pitch] - reach)), _INK)
+    _draw_legend(chart, colours | {DRUMS: _INK} if hits else colours)
+    chart.save(path)
+
+
+def _compass(notes: Sequence[Note]) -> range:
+    """The notes' pitches with a margin, and at least two octaves."""
+    low = min((note.pitch for note in notes), default=60) - 2
+    high = max((note.pitch for note in notes), default=60) + 2
+    middle = (low + high) // 2
+    return range(min(low, middle - 12), max(high, middle + 12) + 1)
+
+
+def _draw_keyboard(chart: _Chart, pitches: range) -> None:
+    for pitch in pitches:
         if "#" in pitch_name(pitch):
             chart.pen.rectangle((chart.left, chart.y(pitch + 0.5), chart.right, chart.y(pitch - 0.5)), _BLACK_KEY)
         elif pitch % 12 == 0:
             chart.level(pitch, pitch_name(pitch))
-    chart.ruler("seconds", 0.1)
-    names = dict.fromkeys(note.instrument for note in notes)
-    colours = {name: COLOURS[index % len(COLOURS)] for index, name in enumerate(names)}
-    for note in notes:
-        box = (
-            chart.x(note.onset),
-            chart.y(note.pitch + 0.5),
-            max(chart.x(note.offset), chart.x(note.onset) + 2),
-            chart.y(note.pitch - 0.5),
-        )
-        chart.pen.rectangle(box, colours[note.instrument], _INK if box[2] - box[0] > 4 else None)
+
+
+def _draw_legend(chart: _Chart, colours: dict[str, str]) -> None:
     x = chart.left
     for name, colour in colours.items():
         chart.pen.rectangle((x, 41, x + 12, 53), colour)
-        x += 36 + chart.text(x + 18, 47, name.replace("_", " "), "lm")
-    if not notes:
+        x += 36 + chart.text(x + 18, 47, printable(name.replace("_", " ")), "lm")
+    if not colours:
         chart.text(x, 47, "no notes were heard", "lm")
-    chart.save(path)
 
 
 def draw_risk(risk: Sequence[float], rank: int, title: str, path: Path) -> None:
