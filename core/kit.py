@@ -17,6 +17,8 @@ PIECES = {
 """The pieces that are heard, with their keys."""
 HIT_SECONDS = 0.1
 """The length of a hit's note, unless the same piece is struck again sooner."""
+HIT_LATENCY_MS = 20
+"""The usual delay from a hit to its live note-on, whatever `Settings.latency` is."""
 
 _OTHER_KEYS = {
     35: "kick 2",

@@ -6,15 +6,60 @@ import numpy as np
 
 from ..core.errors import SostenutoError
 from ..core.instruments import orchestra
+from ..core.kit import wants_drums, wants_pitches
 from ..core.notes import Event, NoteOn
-from ..core.settings import METHODS, Settings
+from ..core.settings import DRUMS, METHODS, Settings
+from .drums.stage import DrumStage
 from .events.assembler import NoteAssembler
 from .tracking.decoder import live_rules
 from .tracking.tracker import FrameAnalysis, PitchTracker
 
 
+class _PitchStage:
+    """The pitched notes, behind the same methods as `DrumStage`."""
+
+    def __init__(self, rate: int, settings: Settings) -> None:
+        models = orchestra(settings.instruments)
+        self._tracker = PitchTracker(rate, settings, models)
+        self._assembler = NoteAssembler(live_rules(settings), settings, models, self._tracker.instruments)
+
+    @property
+    def seconds(self) -> float:
+        return self._tracker.seconds + self._assembler.skipped
+
+    @property
+    def needed(self) -> int:
+        return self._tracker.needed
+
+    @property
+    def sounding(self) -> Iterable[NoteOn]:
+        return self._assembler.sounding.values()
+
+    @property
+    def instruments(self) -> dict[str, float]:
+        return self._assembler.labeller.heard
+
+    @property
+    def levels(self) -> dict[int, float]:
+        return self._assembler.levels
+
+    def process(self, block: np.ndarray) -> list[Event]:
+        return self._events(self._tracker.process(block))
+
+    def skip(self, seconds: float) -> list[Event]:
+        events = self._assembler.release(self._tracker.seconds)
+        self._assembler.skipped += seconds
+        return events
+
+    def flush(self) -> list[Event]:
+        return self._events(self._tracker.flush()) + self._assembler.release(self._tracker.seconds)
+
+    def _events(self, frames: Iterable[FrameAnalysis]) -> list[Event]:
+        return [event for frame in frames for event in self._assembler.process(frame)]
+
+
 class Engine:
-    """Hears notes in a stream of audio at `rate` samples a second.
+    """Hears notes, and the hits of a drum kit if the settings ask for them, in audio at `rate` samples a second.
 
     The events depend on the samples alone, not on how they are cut into blocks. All compiling and loading
     happens here, so that `process` is quick from its first call. Use an engine from one thread at a time.
@@ -24,16 +69,16 @@ class Engine:
         settings = settings or Settings()
         if settings.method not in METHODS:
             raise SostenutoError(f"the method {settings.method} cannot run live; choose from {', '.join(METHODS)}")
-        models = orchestra(settings.instruments)
-        self._rate, self._settings, self._models = rate, settings, models
+        self._rate, self._settings = rate, settings
         self._start()
         self._warm_up()
         self._start()
 
     def _start(self) -> None:
-        settings = self._settings
-        self._tracker = PitchTracker(self._rate, settings, self._models)
-        self._assembler = NoteAssembler(live_rules(settings), settings, self._models, self._tracker.instruments)
+        rate, settings = self._rate, self._settings
+        self._drums = DrumStage(rate, settings) if wants_drums(settings, live=True) else None
+        self._pitches = _PitchStage(rate, settings) if wants_pitches(settings) else None
+        self._stages = [stage for stage in (self._drums, self._pitches) if stage]
 
     def _warm_up(self) -> None:
         """Hear one note in stereo, which loads or compiles every kernel."""
@@ -45,36 +90,45 @@ class Engine:
     @property
     def seconds(self) -> float:
         """How much audio has been taken in or skipped."""
-        return self._tracker.seconds + self._assembler.skipped
+        return self._stages[0].seconds
+
+    @property
+    def needed(self) -> int:
+        """How many more samples it takes before `process` can give an event."""
+        return min(stage.needed for stage in self._stages)
 
     @property
     def sounding(self) -> list[NoteOn]:
-        """The notes that are on, the lowest first."""
-        return sorted(self._assembler.sounding.values(), key=lambda note: note.pitch)
+        """The notes and hits that are on, the lowest first."""
+        return sorted((note for stage in self._stages for note in stage.sounding), key=lambda note: note.pitch)
 
     @property
     def instruments(self) -> dict[str, float]:
-        """The instruments heard lately, with their shares of the music."""
-        return self._assembler.labeller.heard
+        """The instruments heard lately, with their shares of the music. A kit that plays counts as one player."""
+        shares = self._pitches.instruments if self._pitches else {}
+        if not (self._drums and self._drums.playing):
+            return shares
+        kit = 1 / (len(shares) + 1)
+        return {name: share * (1 - kit) for name, share in shares.items()} | {DRUMS: kit}
 
     @property
     def levels(self) -> dict[int, float]:
-        """The level of each sounding pitch now, in dB from full scale."""
-        return self._assembler.levels
+        """The level of each sounding pitch now, in dB from full scale. Hits have none."""
+        return self._pitches.levels if self._pitches else {}
 
     def process(self, block: np.ndarray) -> list[Event]:
         """Take samples shaped (samples,) or (samples, channels), and return the events that they settle."""
-        return self._write(self._tracker.process(block))
+        return _merged(stage.process(block) for stage in self._stages)
 
     def skip(self, seconds: float) -> list[Event]:
         """Account for audio that was lost, so that later times stay true. Sounding notes end where it began."""
-        events = self._assembler.release(self._tracker.seconds)
-        self._assembler.skipped += seconds
-        return events
+        return _merged(stage.skip(seconds) for stage in self._stages)
 
     def flush(self) -> list[Event]:
         """End the stream: report a note that had only just begun, and release every note."""
-        return self._write(self._tracker.flush()) + self._assembler.release(self._tracker.seconds)
+        return _merged(stage.flush() for stage in self._stages)
 
-    def _write(self, frames: Iterable[FrameAnalysis]) -> list[Event]:
-        return [event for frame in frames for event in self._assembler.process(frame)]
+
+def _merged(streams: Iterable[list[Event]]) -> list[Event]:
+    """In the order in which they would have come if the audio had arrived sample by sample."""
+    return sorted((event for stream in streams for event in stream), key=lambda event: event.emitted)

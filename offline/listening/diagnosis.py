@@ -1,6 +1,5 @@
 """Why a recording gave no notes."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ def why_no_notes(recording: Recording, settings: Settings, *, live: bool = False
         return "the recording is too short to hold a note; check that it is the right file"
     if survey.peak_db < _SILENT_DB:
         return "the recording is silent; check the input that it was made from, and its level"
-    if not wants_drums(settings, live=live) and hear_kit(recording, replace(settings, drums=True)):
+    if not wants_drums(settings, live=live) and hear_kit(recording, Settings(kit=settings.kit)):
         remedy = "use --drums in place of --no-drums" if settings.drums is False else "add --drums"
         return f"the recording holds drums, which were left out; {remedy}"
     if not wants_pitches(settings):
