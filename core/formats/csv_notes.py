@@ -4,15 +4,16 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..errors import SostenutoError
+from ..errors import SostenutoError, SostenutoWarning
 from ..instruments import normal_name
 from ..notes import LONGEST_SECONDS, MOST_NOTES, Note, in_order
 from ..pitch import parse_pitch
 from .files import atomic
-from .text import read_text
+from .text import NotUnicodeError, read_legacy_text, read_text
 
 COLUMNS = ("onset", "offset", "pitch", "velocity", "instrument", "emitted")
 LARGEST_FILE = 128 << 20
@@ -21,6 +22,10 @@ _SYNONYMS = {"start": "onset", "end": "offset", "note": "pitch", "midi": "pitch"
 _HEADER_LINES = 30
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BLANKS = ("", "na", "n/a", "nan", "null", "none", "-")
+_CONTROL_CODES = re.compile(r"\x1b\[[0-?]*[@-~]|[\x00-\x1f\x7f-\x9f]")
+_UNIT = re.compile(r"[(\[]?(s|secs?|seconds|midi|-|)[)\]]?", re.IGNORECASE)
+_RAGGED = "pitch_bend"
+"""Basic Pitch's last column, which runs on for a cell a frame."""
 
 
 def write_csv(notes: Iterable[Note], path: Path) -> None:
@@ -28,21 +33,32 @@ def write_csv(notes: Iterable[Note], path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(COLUMNS)
         for note in in_order(notes):
-            name = "'" * note.instrument.startswith(_FORMULA_STARTS) + note.instrument
+            name = f"'{note.instrument}" if note.instrument.startswith(_FORMULA_STARTS) else note.instrument
             # Rounded up, so that audio cut at this time still holds the note.
             emitted = "" if note.emitted is None else f"{math.ceil(note.emitted * 1e6 + 1e-3) / 1e6:.6f}"
             writer.writerow((f"{note.onset:.4f}", f"{note.offset:.4f}", note.pitch, note.velocity, name, emitted))
 
 
 def read_csv(path: Path) -> list[Note]:
-    lines = read_text(path, LARGEST_FILE).split("\n")
+    try:
+        return _notes(read_text(path, LARGEST_FILE), path)
+    except NotUnicodeError:
+        notes = _notes(read_legacy_text(path, LARGEST_FILE), path)
+    if doubtful := next((note.instrument for note in notes if not note.instrument.isascii()), None):
+        message = f"{path} is not UTF-8, so the name {doubtful!r} is a guess; save the file as UTF-8 if it is wrong"
+        warnings.warn(message, SostenutoWarning, stacklevel=2)
+    return notes
+
+
+def _notes(text: str, path: Path) -> list[Note]:
+    lines = text.split("\n")
     first, delimiter, header = _find_header(lines, path)
     notes = []
     for line, cells in _rows(lines, first + 1, delimiter, path):
-        if _columns(cells) == header:
+        if _columns(cells) == header or not notes and all(map(_UNIT.fullmatch, cells)):
             continue
         try:
-            if any(cells[len(header) :]):
+            if any(cells[len(header) :]) and header[-1] != _RAGGED:
                 raise ValueError("it has more cells than the header; quote or replace any decimal commas")
             notes.append(_note(dict(zip(header, cells)), header))
         except ValueError as error:
@@ -106,7 +122,7 @@ def _note(row: dict[str, str], header: list[str]) -> Note:
         pitch = parse_pitch(row.get("pitch", "").replace(",", "."))
     except ValueError:
         raise ValueError(f"the pitch is {row.get('pitch', '')[:40]!r}; give 0 to 127, or a name such as C#4") from None
-    name = row.get("instrument", "")
+    name = _CONTROL_CODES.sub(" ", row.get("instrument", ""))
     return Note(
         onset,
         offset,

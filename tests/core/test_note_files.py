@@ -4,7 +4,7 @@ from pathlib import Path
 import mido
 import numpy as np
 import pytest
-from sostenuto.core import Note, NoteOff, NoteOn, SostenutoError, read_notes, write_notes
+from sostenuto.core import Note, NoteOff, NoteOn, SostenutoError, SostenutoWarning, read_notes, write_notes
 from sostenuto.core.formats.midi_messages import MidiEncoder
 
 NOTES = [Note(0.5, 1.25, 61, 90, "flute"), Note(1.0, 2.0, 48, 70, "cello")]
@@ -67,6 +67,7 @@ def test_a_note_off_always_goes_where_its_note_on_went(mpe):
         CLEAN.replace(",", "\t").encode("utf-16-le"),
         CLEAN.replace(",", ";").replace(".", ",").encode(),
         f"My tune,,,,\n\n{CLEAN}\n,,,,\n".encode(),
+        CLEAN.replace("\n", "\n(s),(s),MIDI,-,\n", 1).encode(),
         b"Instrument,PITCH,Offset,Onset (s),Velocity\rFlute,C#4,1.25,0.5,90\r\rCello,c3,2,1,70",
     ],
 )
@@ -90,6 +91,30 @@ def test_a_bad_row_is_named_by_line_and_cause(row, cause):
     Path("notes.csv").write_text(f"onset,offset,pitch\n0,1,60\n{row}\n")
     with pytest.raises(SostenutoError, match=f"line 3: .*{cause}"):
         read_notes("notes.csv")
+
+
+def test_csv_as_basic_pitch_writes_it():
+    rows = "start_time_s,end_time_s,pitch_midi,velocity,pitch_bend", "1.0,2.0,48,70,0,1,-1,0", "0.5,1.25,61,90"
+    Path("notes.csv").write_text("\n".join(rows))
+    assert read_notes("notes.csv") == [replace(note, instrument="") for note in NOTES]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("title, page", [("Étude – n°1", "cp1252"), ("Этюд", "cp1251"), ("練習曲ポ表", "cp932")])
+def test_csv_in_a_windows_code_page(title, page):
+    Path("notes.csv").write_bytes(f"{title}\n{CLEAN}".encode(page))
+    assert read_notes("notes.csv") == NOTES
+
+
+def test_a_name_in_a_code_page_is_called_a_guess():
+    Path("notes.csv").write_bytes(CLEAN.replace("flute", "flûte").encode("cp1252"))
+    with pytest.warns(SostenutoWarning, match="is a guess"):
+        assert [note.pitch for note in read_notes("notes.csv")] == [61, 48]
+
+
+def test_a_name_loses_its_control_characters():
+    Path("notes.csv").write_text(CLEAN.replace("flute", "\x1b[2Jmy\x07\x9bflute"), encoding="utf-8")
+    assert read_notes("notes.csv")[0].instrument == "my_flute"
 
 
 def test_a_name_cannot_become_a_formula():
