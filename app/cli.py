@@ -5,7 +5,9 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 
@@ -24,10 +26,35 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.simplefilter("always", SostenutoWarning)
     warn_once = cache(say)
     warnings.showwarning = lambda message, *_, **__: warn_once(f"warning: {message}")
+    with _stopping_cleanly():
+        return _run(options)
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Being told to end, or losing the terminal, unwinds the work as Ctrl-C does, so nothing is left half-written."""
+    stopping = False
+
+    def stop(*_: object) -> None:
+        nonlocal stopping
+        if not stopping:  # a closing terminal and its shell each send a hang-up
+            stopping = True
+            raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    heeded = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]  # as under nohup
+    earlier = {number: signal.signal(number, stop) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+def _run(options: Namespace) -> int:
     try:
         module = import_module(f"{__package__}.commands.{COMMANDS[options.command][0]}")
         status = getattr(module, options.command)(options)

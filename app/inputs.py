@@ -1,5 +1,6 @@
 """The files that a command is given, and a name of its own for each one's results."""
 
+import glob
 import hashlib
 import os
 import shutil
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 from ..core.audio import audio_files
 from ..core.errors import SostenutoError
+from ..core.formats.files import allowed_name
 
 
 class Input(NamedTuple):
@@ -43,39 +45,58 @@ def gathered(names: Sequence[str], skip: Path | None = None) -> Iterator[list[In
     """Each file once, from files and folders. Results already in the folder `skip` are not taken for inputs."""
     with ExitStack() as stack:
         found: dict[str, Input] = {}
-        for name in dict.fromkeys(names):
-            given = stack.enter_context(readable(name))
-            for path in audio_files(given):
-                inside = path != given
-                if not (
-                    inside
-                    and skip
-                    and path.resolve().is_relative_to(skip.resolve())
-                    and not given.resolve().is_relative_to(skip.resolve())
-                ):
-                    stem = path.relative_to(given).with_name(_stem(path)) if inside else Path(_stem(path))
-                    found.setdefault(os.path.realpath(path), Input(str(path) if inside else name, path, stem))
+        for name in dict.fromkeys(match for pattern in names for match in _expanded(pattern)):
+            for each in _inputs(name, stack.enter_context(readable(name)), skip):
+                found.setdefault(os.path.realpath(each.path), each)
         yield _told_apart(list(found.values()))
 
 
-def _stem(path: Path) -> str:
-    return path.stem if path.stem.strip(".") else "audio"
+def is_one_file(names: Sequence[str]) -> bool:
+    """As opposed to several, a folder or a pattern, whose results each need a name of their own."""
+    return len(names) == 1 and not os.path.isdir(names[0]) and _expanded(names[0]) == [names[0]]  # noqa: PTH112
+
+
+def result_name(path: Path) -> str:
+    """What a recording's results, or their folder, are called."""
+    return allowed_name(path.stem) if path.stem.strip(".") else "audio"
+
+
+def _expanded(name: str) -> list[str]:
+    """Windows' shells leave patterns such as *.wav to the program."""
+    if os.name != "nt" or not {"*", "?"} & set(name):
+        return [name]
+    return sorted(glob.glob(name.replace("[", "[[]"))) or [name]  # noqa: PTH207 (Path.glob takes no absolute pattern)
+
+
+def _inputs(name: str, given: Path, skip: Path | None) -> Iterator[Input]:
+    results = Path(os.path.realpath(skip)) if skip else None
+    if results and Path(os.path.realpath(given)).is_relative_to(results):
+        results = None  # the inputs themselves lie there
+    for path in audio_files(given):
+        if path == given:
+            yield Input(name, path, Path(result_name(path)))
+        elif not (results and Path(os.path.realpath(path)).is_relative_to(results)):
+            yield Input(str(path), path, path.relative_to(given).with_name(result_name(path)))
 
 
 def _told_apart(inputs: list[Input]) -> list[Input]:
     """Names that would collide, even on a disk that ignores case, gain their folder, their suffix or a hash."""
 
-    def key(name: Path) -> str:
-        return unicodedata.normalize("NFC", str(name)).casefold()
+    def key(each: Input) -> str:
+        return unicodedata.normalize("NFC", str(each.name)).casefold()
 
-    def longer(each: Input, attempt: int) -> Path:
-        path, stem = each.path.absolute(), _stem(each.path)
-        digest = hashlib.sha256(os.fsencode(path)).hexdigest()[:8]
-        return each.name.with_name(
-            (f"{path.parent.name}-{stem}", f"{stem}-{path.suffix[1:]}", f"{stem}-{digest}")[attempt]
-        )
+    def with_folder(path: Path) -> str:
+        return f"{path.parent.name}-{result_name(path)}"
 
-    for attempt in range(3):
-        counts = Counter(key(each.name) for each in inputs)
-        inputs = [each._replace(name=longer(each, attempt)) if counts[key(each.name)] > 1 else each for each in inputs]
+    def with_suffix(path: Path) -> str:
+        return f"{result_name(path)}-{path.suffix[1:]}"
+
+    def with_hash(path: Path) -> str:
+        return f"{result_name(path)}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
+
+    for longer in (with_folder, with_suffix, with_hash):
+        counts = Counter(map(key, inputs))
+        for index, each in enumerate(inputs):
+            if counts[key(each)] > 1:
+                inputs[index] = each._replace(name=each.name.with_name(allowed_name(longer(each.path.absolute()))))
     return inputs

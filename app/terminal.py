@@ -4,18 +4,21 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _PLAIN_PROGRESS_SECONDS = 5.0
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+"""Control characters, marks that turn the rest of a line round, and bytes that were not text."""
 
 
 def printable(text: object) -> str:
-    """A file's name may hold line breaks or escape codes; they are shown, not obeyed."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], str(text))
+    """A file's or an instrument's name may hold line breaks or escape codes; they are shown, not obeyed."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def say(text: object) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    with suppress(OSError):  # the terminal has been closed
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 def show(text: object) -> None:
@@ -30,7 +33,7 @@ def show_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def mention_compiling(*, always: bool = False) -> None:

@@ -2,8 +2,8 @@
 
 import hashlib
 import os
+import re
 import secrets
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +11,8 @@ from pathlib import Path
 from ..errors import SostenutoError
 
 PathLike = str | os.PathLike[str]
+
+_WINDOWS_DEVICE = re.compile(r"(CON|CONIN\$|CONOUT\$|PRN|AUX|NUL|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
 
 
 @contextmanager
@@ -66,10 +68,26 @@ def require_free(paths: Iterable[Path], inputs: Iterable[PathLike] = (), *, forc
                 if not force:
                     raise SostenutoError(f"{path} exists; add --force to replace it, or choose another output")
             if (nearest := next(folder for folder in path.absolute().parents if folder.exists())) not in tried:
-                tempfile.TemporaryFile(dir=nearest).close()
+                _try_writing(nearest)
                 tried.add(nearest)
         except OSError as error:
             raise SostenutoError(f"cannot write {path}: {error.strerror}; choose another place") from error
+
+
+def _try_writing(folder: Path) -> None:
+    """Not with `tempfile`, which on Windows retries almost for ever in a folder that it may not write to."""
+    probe = folder / f".sostenuto-{secrets.token_hex(8)}.part"
+    probe.touch(exist_ok=False)
+    probe.unlink()
+
+
+def allowed_name(name: str, *, windows: bool = os.name == "nt") -> str:
+    """A name for a result or its folder. Windows allows none that ends in a dot or a space, or that is a device's."""
+    if not windows:
+        return name
+    name = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name).rstrip(". ") or "_"
+    device = _WINDOWS_DEVICE.match(name)
+    return f"{device[0]}_{name[device.end() :]}" if device else name
 
 
 def _identity(path: PathLike) -> tuple[int, int] | None:

@@ -21,6 +21,7 @@ Job = Callable[[Progress], Any]
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.2
+_MOST_WINDOWS_WORKERS = 61
 _DIED = "the process that worked on it died; free some memory, or use fewer --jobs"
 
 _board: Any = None  # in a worker: each job's progress, and last a flag that cancels them all
@@ -70,6 +71,8 @@ def _attempt(job: Job, progress: Progress = unwatched) -> Outcome:
 
 def _in_pool(jobs: Sequence[Job], processes: int, progress: Progress) -> Iterator[tuple[int, Outcome]]:
     """A worker that dies takes its pool with it, so the jobs that were running are then tried one by one."""
+    if os.name == "nt":
+        processes = min(processes, _MOST_WINDOWS_WORKERS)
     context = multiprocessing.get_context("spawn")
     board = context.RawArray("d", len(jobs) + 1)
     waiting, suspects = list(range(len(jobs))), []
@@ -105,7 +108,9 @@ def _start_worker(board: Any) -> None:
 
     global _board
     _board = board
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGHUP", "SIGBREAK"):  # the parent gets these too, and cancels the jobs
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
 
 

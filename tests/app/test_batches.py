@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 import soundfile
+from sostenuto.app.inputs import gathered, is_one_file
 from sostenuto.core import Note, read_notes
+from sostenuto.core.formats.files import allowed_name
 from sostenuto.offline.jobs import batch
 
 from ..jack_server import Command
@@ -20,7 +22,9 @@ def write(name, pitch, seconds=1):
 
 
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()
+    }
 
 
 def test_a_library_is_done_on_all_cores_past_a_bad_file_and_resumes(run):
@@ -30,7 +34,7 @@ def test_a_library_is_done_on_all_cores_past_a_bad_file_and_resumes(run):
     Path("in/cover.jpg").write_text("no")
     Path("in/._a.wav").write_text("no")
     said = run("transcribe", "in", "more/a.wav", "-o", "out", "--jobs", 2, status=1).err
-    assert "1 of 5 files failed" in said and "in/bad.mp3" in said.splitlines()[-1]
+    assert "1 of 5 files failed" in said and str(Path("in/bad.mp3")) in said.splitlines()[-1]
     assert sorted(read_notes(path)[0].pitch for path in Path("out").rglob("*.mid")) == [60, 62, 64, 65]
     run("transcribe", "in", "more/a.wav", "-o", "out", fails="--force")
     write("in/bad.mp3", 70)
@@ -59,6 +63,23 @@ def test_outputs_are_checked_before_the_work(run, tune):
     run("transcribe", tune, "--scheduler", "nonsense://", fails="no Dask scheduler")
 
 
+@pytest.mark.parametrize(
+    "name, allowed",
+    [("Vol. 2.", "Vol. 2"), ("take 1 ", "take 1"), ("aux", "aux_"), ("Com1.live", "Com1_.live"), ("conga", "conga")],
+)
+def test_results_get_names_that_windows_allows(name, allowed):
+    assert allowed_name(name, windows=True) == allowed and allowed_name(name, windows=False) == name
+
+
+@pytest.mark.skipif(os.name != "nt", reason="elsewhere the shell expands patterns, and any name is allowed")
+def test_on_windows_patterns_are_expanded_and_names_stay_apart():
+    for name in ("[a] .wav", "[a].wav", "b.mp3"):
+        Path(name).touch()
+    with gathered(["[a]*.wav"]) as inputs:
+        names = {str(each.name) for each in inputs}
+    assert len(names) == 2 and not any(name.endswith(" ") for name in names) and not is_one_file(["*.mp3"])
+
+
 def survive(_):
     return "fine"
 
@@ -72,17 +93,18 @@ def test_a_worker_that_dies_costs_only_its_own_file():
     assert [outcome.result for outcome in outcomes] == ["fine", None, "fine", "fine"] and "died" in outcomes[1].error
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to one process")
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_leaves_no_half_written_file(how):
     for name in "ab":
         write(f"in/{name}.wav", 60, 200)
     command = Command(["separate", "in", "-o", "out", "--into", "drums", "-j", 2])
     eventually(lambda: list(Path().glob("out/*/.*.part")))
-    assert command.finish(how) == 130 and contents("out") == {}
+    assert command.finish(getattr(signal, how)) == 130 and contents("out") == {}
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_serial_run(run):
-    import distributed
+    distributed = pytest.importorskip("distributed")
 
     for index in range(6):
         write(f"in/{index}.wav", 55 + index, 8)
