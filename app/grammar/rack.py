@@ -8,7 +8,10 @@ from ...core.settings import METHODS
 from ...realtime.rig import Rig
 from .common import flag, force, listening, option
 
-SPEC = "SPEC is a name from `sostenuto plugins`, or a path; then perhaps :name=value,name=value or :preset=FILE."
+SPEC = (
+    "SPEC is a name from `sostenuto plugins`, or a path; then perhaps :name=value,name=value or :preset=FILE."
+    " FILE.sf2:program=N chooses a SoundFont's sound."
+)
 
 
 def rack(parser: argparse.ArgumentParser) -> Any:
@@ -24,9 +27,9 @@ def rack(parser: argparse.ArgumentParser) -> Any:
 
 def render(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="audio, or notes as MIDI or CSV, or - for standard input")
-    parser.add_argument(
-        "-o", "--out", metavar="OUT", type=Path, required=True, help="a .wav or .flac file (required; no default)"
-    )
+    out = "a .wav, .flac, .mp3, .m4a or .opus file (required; no default)"
+    parser.add_argument("-o", "--out", metavar="OUT", type=Path, required=True, help=out)
+    option(parser, "--bits", "N", "16 or 24 for WAV and FLAC, or 32 for float WAV", "32 in WAV, 24 in FLAC", type=int)
     option(parser, "--rate", "HZ", "sample rate in Hz for notes; audio keeps its own", 48_000, type=int, default=48_000)
     force(parser)
     rack(parser)

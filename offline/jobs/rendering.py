@@ -2,27 +2,36 @@
 
 import itertools
 import warnings
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.audio import write_audio
+from ...core.audio import Tags, check_output, read_tags, write_audio
 from ...core.errors import SostenutoError, SostenutoWarning
+from ...core.formats.midi_messages import NOTE_ON
+from ...core.formats.midi_reader import note_instruments
+from ...core.formats.midi_sequence import MidiSequence, read_sequence
 from ...core.note_files import is_midi, read_notes
-from ...core.notes import Note, to_events
-from ...realtime.rack.effects import Effects
-from ...realtime.rack.synths import Synths
-from ...realtime.rig import Rig, Slot
+from ...core.notes import Event, Note, to_events
+from ...core.settings import DRUMS
+from ...realtime.rack.effects import Effects, Guard
+from ...realtime.rack.fades import INAUDIBLE, peak
+from ...realtime.rack.processor import BLOCK, Synth
+from ...realtime.rack.sequence_player import Cue, play_sequence
+from ...realtime.rack.soundfont import SoundFont
+from ...realtime.rack.synths import Routing, open_synth
+from ...realtime.rig import BUILT_IN_SYNTH, Rig, Slot
 from ..recording import Progress, Recording, portion, unwatched
-from ..transcription import notes_of
-
-BLOCK = 1024
 
 _LONGEST_TAIL = 30.0
-_QUIET_SECONDS = 3.0  # an echo may come back after a silence
-_INAUDIBLE = 1e-5
+_QUIET_SECONDS = 3.0
+_FAINT = 1e-3
+"""A tail below this that has stopped falling is a plugin's hiss or hum."""
+_STEADY_RATIO = 1.5
 
 Stream = Iterator[np.ndarray]
 
@@ -33,43 +42,116 @@ class _Shape(NamedTuple):
     seconds: float
 
 
-def render(path: Path, out: Path, rig: Rig, rate: int, progress: Progress = unwatched) -> None:
+class _Output(NamedTuple):
+    path: Path
+    bits: int | None
+    tags: Tags | None
+
+
+class _Rack(ExitStack):
+    """Makes endless streams of BLOCK samples, and closes the plugins behind them."""
+
+    def __init__(self, rate: int) -> None:
+        super().__init__()
+        self._rate = rate
+        self._gaps = 0.0
+
+    @property
+    def longest_gap(self) -> float:
+        """Seconds of silence after which an echo may still come."""
+        return max(_QUIET_SECONDS, self._gaps)
+
+    def effects(self, slots: Sequence[Slot], channels: int) -> Effects:
+        effects = Effects(slots, self._rate, channels)
+        self.callback(effects.close)
+        self._gaps += effects.longest_gap
+        return effects
+
+    def shaped(self, blocks: Iterable[np.ndarray], slots: Sequence[Slot], channels: int) -> Stream:
+        """Audio, and then silence, through effects."""
+        return _through(self.effects(slots, channels), blocks, self._rate, channels)
+
+    def synths(self, slots: Sequence[Slot]) -> list[Synth]:
+        """Those of the slots, and then the built-in one."""
+        synths = []
+        for slot in [*slots, Slot(BUILT_IN_SYNTH)]:
+            synths.append(open_synth(slot, self._rate, live=False))
+            self.callback(synths[-1].close)
+        return synths
+
+
+def render(
+    path: Path, out: Path, rig: Rig, rate: int, progress: Progress = unwatched, *, bits: int | None = None
+) -> None:
     """Notes are played at `rate`. Audio keeps its own, and is transcribed and played if the rig has a synth."""
     if is_midi(path) or path.suffix.lower() == ".csv":
-        notes = read_notes(path)
-        seconds = max((note.offset for note in notes), default=0)
-        sound = _shaped(_played(notes, rig.synths, rate), rig.effects + rig.post_effects, rate, 2)
-        _write(out, [sound], _Shape(rate, 2, seconds), progress)
+        _render_notes(path, _Output(out, bits, None), rig, rate, progress)
         return
-    source = Recording.open(path)
-    rate, channels, seconds = shape = _measured(source)
-    if not rig.synths:
-        _write(out, [_shaped(source.blocks(), rig.effects + rig.post_effects, rate, channels)], shape, progress)
+    source, output = Recording.open(path), _Output(out, bits, read_tags(path))
+    check_output(out, source.rate, 2 if rig.synths else source.channels, bits)
+    shape = _measured(source)
+    if rig.synths:
+        _replay(source, shape, output, rig, progress)
         return
-    Effects(rig.post_effects, rate, 2, BLOCK)  # a bad plugin is refused before the long part
-    Synths(rig.synths, rate, BLOCK)
-
-    def dry() -> Stream:
-        return _ended(_shaped(source.blocks(), rig.effects, rate, channels), shape)
-
-    notes = notes_of(Recording(rate, channels, seconds, dry), rig.settings, portion(progress, 0, 0.6))
-    wet = (rig.mix * block for block in _shaped(_played(notes, rig.synths, rate), rig.post_effects, rate, 2))
-    stereo = ((1 - rig.mix) * (block if channels == 2 else block.mean(axis=1, keepdims=True)) for block in dry())
-    _write(out, [wet, _endless(stereo, 1)], _Shape(rate, 2, seconds), portion(progress, 0.6, 1))
+    with _Rack(shape.rate) as rack:
+        sound = rack.shaped(source.blocks(), rig.effects + rig.post_effects, shape.channels)
+        _write(output, sound, shape, rack.longest_gap, progress)
 
 
-def remix(tracks: Mapping[str, Path], effects: Sequence[Slot], out: Path, progress: Progress = unwatched) -> None:
+def remix(
+    tracks: Mapping[str, Path],
+    effects: Sequence[Slot],
+    out: Path,
+    progress: Progress = unwatched,
+    *,
+    bits: int | None = None,
+    tags: Tags | None = None,
+) -> None:
     """The sum of the tracks, each through the effects that bear its name or none."""
     if strays := {slot.instrument for slot in effects} - {None, *tracks}:
         raise SostenutoError(f"no track is called {strays.pop()!r}, so there is no remix; ask for it with --into")
     sources = {name: Recording.open(path) for name, path in tracks.items()}
-    first = _measured(next(iter(sources.values())))
-    streams = [
-        _shaped(source.blocks(), [slot for slot in effects if slot.instrument == name], first.rate, first.channels)
-        for name, source in sources.items()
-    ]
-    master = [slot for slot in effects if slot.instrument is None]
-    _write(out, [_shaped(_summed(streams), master, first.rate, first.channels)], first, progress)
+    shape = _measured(next(iter(sources.values())))
+    with _Rack(shape.rate) as rack:
+        streams = [
+            rack.shaped(source.blocks(), [slot for slot in effects if slot.instrument == name], shape.channels)
+            for name, source in sources.items()
+        ]
+        sound = rack.shaped(_summed(streams), [slot for slot in effects if slot.instrument is None], shape.channels)
+        _write(_Output(out, bits, tags), sound, shape, rack.longest_gap, progress)
+
+
+def _render_notes(path: Path, output: _Output, rig: Rig, rate: int, progress: Progress) -> None:
+    check_output(output.path, rate, 2, output.bits)
+    notes, sequence = read_notes(path), None
+    if is_midi(path):
+        with warnings.catch_warnings(action="ignore", category=SostenutoWarning):  # `read_notes` has given them
+            sequence = read_sequence(path)
+    with _Rack(rate) as rack:
+        played = _played(notes, sequence, rig.synths, rack.synths(rig.synths), rate)
+        sound = rack.shaped(played, rig.effects + rig.post_effects, 2)
+        _write(output, sound, _Shape(rate, 2, _end_of(notes)), rack.longest_gap, progress)
+
+
+def _replay(source: Recording, shape: _Shape, output: _Output, rig: Rig, progress: Progress) -> None:
+    """Transcribe the audio, play its notes, and mix the two."""
+    from ..transcription import notes_of  # the engine takes a while to load, and only this needs it
+
+    rate, channels, seconds = shape
+
+    def dry() -> Stream:
+        with _Rack(rate) as rack:
+            yield from _ended(rack.shaped(source.blocks(), rig.effects, channels), shape, rack.longest_gap)
+
+    with _Rack(rate) as rack:
+        synths, effects = rack.synths(rig.synths), rack.effects(rig.post_effects, 2)  # refused before the long part
+        notes = notes_of(Recording(rate, channels, seconds, dry), rig.settings, portion(progress, 0, 0.6))
+        wet = _through(effects, _played(notes, None, rig.synths, synths, rate), rate, 2)
+        streams = [(rig.mix * block for block in wet)]
+        if rig.mix < 1:
+            narrow = (block if channels == 2 else block.mean(axis=1, keepdims=True) for block in dry())
+            streams.append((1 - rig.mix) * block for block in _endless(narrow, 1))
+        _write(output, _summed(streams), _Shape(rate, 2, seconds), rack.longest_gap, portion(progress, 0.6, 1))
 
 
 def _measured(source: Recording) -> _Shape:
@@ -77,26 +159,69 @@ def _measured(source: Recording) -> _Shape:
     return _Shape(source.rate, source.channels, sum(map(len, source.blocks())) / source.rate)
 
 
-def _played(notes: Iterable[Note], slots: Sequence[Slot], rate: int) -> Stream:
-    synths, timed = Synths(slots, rate, BLOCK), {}
-    for event in to_events(notes):
+def _end_of(notes: Iterable[Note]) -> float:
+    return max((note.offset for note in notes), default=0)
+
+
+def _played(
+    notes: Sequence[Note], sequence: MidiSequence | None, slots: Sequence[Slot], synths: Sequence[Synth], rate: int
+) -> Stream:
+    """Each synth's share of the notes. A SoundFont gets the MIDI file's own messages instead, if there is one."""
+    instruments = {note.instrument for note in notes}
+    routing = Routing(slots, [synth.has_kit for synth in synths], only_drums=instruments == {DRUMS})
+    bypassed = [index for index, slot in enumerate(slots) if slot.bypass]
+    streams = [_endless([], 2)]
+    for index, synth in enumerate(synths):
+        own = {instrument for instrument in instruments if index in routing.synths_for(instrument)}
+        if not own or index in bypassed:
+            continue
+        if sequence and isinstance(synth, SoundFont):
+            streams += play_sequence(synth.font, _cues(sequence, own), _end_of(notes), rate)
+        else:
+            events = to_events(note for note in notes if note.instrument in own)
+            streams.append(_endless(_without_latency(_performed(synth, events, rate), synth.latency), 2))
+    return _summed(streams)
+
+
+def _cues(sequence: MidiSequence, instruments: set[str]) -> list[Cue]:
+    """The notes of these instruments, and everything else that the file says."""
+    named, cues = note_instruments(sequence), []
+    for index, message in enumerate(sequence.messages):
+        is_press = message.data[0] & 0xF0 == NOTE_ON and message.data[2] > 0
+        if not is_press or named.get(index) in instruments:
+            cues.append(Cue(message, drums=named.get(index) == DRUMS))
+    return cues
+
+
+def _performed(synth: Synth, events: Iterable[Event], rate: int) -> Stream:
+    timed: dict[int, list[tuple[int, Event]]] = defaultdict(list)
+    for event in events:
         block, at = divmod(round(event.time * rate), BLOCK)
-        timed.setdefault(block, []).append((at, event))
-    return (synths.render(timed.pop(block, ()), BLOCK) for block in itertools.count())
+        timed[block].append((at, event))
+    guard = Guard(synth.title)
+    for block in itertools.count():
+        sound = synth.render(timed.pop(block, ()), BLOCK)
+        assert sound is not None  # only a live plugin is ever down
+        yield sound if guard.passes(sound) else np.zeros_like(sound)
 
 
-def _shaped(blocks: Iterable[np.ndarray], slots: Sequence[Slot], rate: int, channels: int) -> Stream:
-    """Audio and then silence for ever, through effects, in blocks of BLOCK."""
-    effects = Effects(slots, rate, channels, BLOCK)
+def _without_latency(blocks: Stream, latency: int) -> Stream:
+    for block in blocks:
+        yield block[latency:]
+        latency = max(0, latency - len(block))
 
-    def stream() -> Stream:
+
+def _through(effects: Effects, blocks: Iterable[np.ndarray], rate: int, channels: int) -> Stream:
+    def processed() -> Stream:
         owed = 0
         for block in _endless(blocks, channels):
-            yield (out := effects.process(block))
-            if (owed := owed + len(block) - len(out)) > _LONGEST_TAIL * rate:
+            out = effects.process(block)
+            yield out
+            owed += len(block) - len(out)
+            if owed > _LONGEST_TAIL * rate:
                 raise SostenutoError("an effect takes audio and returns none; remove it from the rack")
 
-    return _endless(stream(), channels)
+    return _endless(processed(), channels)
 
 
 def _endless(blocks: Iterable[np.ndarray], channels: int) -> Stream:
@@ -116,28 +241,43 @@ def _summed(streams: Sequence[Stream]) -> Stream:
     return (np.sum(np.broadcast_arrays(*blocks), axis=0) for blocks in zip(*streams))
 
 
-def _ended(stream: Stream, source: _Shape) -> Stream:
+def _ended(stream: Stream, source: _Shape, longest_gap: float) -> Stream:
     """An endless stream up to the source's length, and then for as long as its tail can be heard."""
-    quiet: list[np.ndarray] = []
-    for index, block in enumerate(stream):
-        over = (index + 1) * BLOCK - round(source.seconds * source.rate)
-        if over <= 0 or np.abs(block[-over:]).max() > _INAUDIBLE:
-            yield from (*quiet, block)
-            quiet = []
-        else:
-            yield block[:-over]
-            quiet.append(block[-over:])
-        if len(quiet) * BLOCK > _QUIET_SECONDS * source.rate or over > _LONGEST_TAIL * source.rate:
-            return
+    left = round(source.seconds * source.rate)
+    while left > len(block := next(stream)):
+        yield block
+        left -= len(block)
+    yield block[:left]
+    tail = itertools.islice(itertools.chain([block[left:]], stream), int(_LONGEST_TAIL * source.rate / BLOCK))
+    window = max(3, int(min(longest_gap, _LONGEST_TAIL - 1) * source.rate / BLOCK))
+    faint: deque[np.ndarray] = deque()
+    peaks: deque[float] = deque(maxlen=window)
+    for block in tail:
+        faint.append(block)
+        peaks.append(max(peak(block), INAUDIBLE))
+        if peaks[-1] > _FAINT:
+            yield from faint
+            faint.clear()
+        elif len(faint) == window:
+            if _is_steady(peaks):
+                return
+            yield faint.popleft()
 
 
-def _write(out: Path, streams: list[Stream], source: _Shape, progress: Progress) -> None:
-    peak, count = 0.0, 0
-    with write_audio(out, source.rate, source.channels, source.seconds + _LONGEST_TAIL) as file:
-        for block in _ended(_summed(streams), source):
+def _is_steady(peaks: Iterable[float]) -> bool:
+    thirds = [third.max() for third in np.array_split(np.fromiter(peaks, float), 3)]
+    return max(thirds) <= _STEADY_RATIO * min(thirds)
+
+
+def _write(output: _Output, sound: Stream, source: _Shape, longest_gap: float, progress: Progress) -> None:
+    highest, count = 0.0, 0
+    longest = source.seconds + _LONGEST_TAIL
+    with write_audio(output.path, source.rate, source.channels, longest, bits=output.bits, tags=output.tags) as file:
+        for block in _ended(sound, source, longest_gap):
             file.write(block.clip(-1, 1))
-            peak, count = max(peak, float(np.abs(block).max(initial=0))), count + len(block)
+            highest = max(highest, peak(block))
+            count += len(block)
             progress(min(1, count / source.rate / (source.seconds + 1e-9)))
-    if peak > 1.001:
-        message = f"{out} was clipped; end the rack with Gain:gain_db={-np.ceil(20 * np.log10(peak)):.0f} or a Limiter"
-        warnings.warn(message, SostenutoWarning, stacklevel=2)
+    if highest > 1.001:
+        remedy = f"end the rack with Gain:gain_db={-np.ceil(20 * np.log10(highest)):.0f} or a Limiter"
+        warnings.warn(f"{output.path} was clipped; {remedy}", SostenutoWarning, stacklevel=2)

@@ -1,1 +1,1 @@
-"""Sound out: plugins, effects, synths and the monitor."""
+"""Sound out: plugins, effects and synths, for files and for playing live."""

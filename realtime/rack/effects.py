@@ -1,121 +1,112 @@
-"""Chains of effects over a stream, guarded against what plugins can do."""
+"""Chains of effects over a file, guarded against what plugins can do."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 
 import numpy as np
 
 from ...core.errors import SostenutoError, SostenutoWarning
 from ..rig import Slot
-from . import plugins
+from .built_in import UNSTREAMABLE, BuiltInEffect
+from .fades import peak
+from .hosted import HostedPlugin, Recipe
+from .plugins import locate
+from .processor import BLOCK, Effect
+from .supervised import SupervisedPlugin
 
 _RUNAWAY = 8.0  # times full scale, or the input's peak if that is higher
-_UNSTREAMABLE = "PitchShift"
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SostenutoWarning, stacklevel=3)
 
 
 class Guard:
     """Tells sound from NaNs and runaway levels, and says so once."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._told, self.peak = name, False, 1.0
+    def __init__(self, name: str, tell: Callable[[str], None] = _warn) -> None:
+        self._name, self._tell = name, tell
+        self._told, self._input_peak = False, 1.0
+
+    def allow_for(self, input_peak: float) -> None:
+        self._input_peak = max(self._input_peak, input_peak)
 
     def passes(self, block: np.ndarray) -> bool:
-        if np.abs(block).max(initial=0) <= _RUNAWAY * self.peak:
+        if peak(block) <= _RUNAWAY * self._input_peak:
             return True
         if not self._told:
-            message = f"{self._name} gave NaNs or runaway levels, which were left out; check its settings"
-            warnings.warn(message, SostenutoWarning, stacklevel=2)
+            self._tell(f"{self._name} gave NaNs or runaway levels, which were left out; check its settings")
         self._told = True
         return False
 
 
-class _Windowed:
-    """pedalboard's PitchShift streams only silence, so it is run afresh on long windows that fade into each other."""
-
-    def __init__(self, plugin: Any, rate: int) -> None:
-        self._plugin, self._hop, self._margin = plugin, 8 * rate, rate // 4
-        self._ramp = np.linspace(0, 1, rate // 50, dtype=np.float32)
-        self._pieces: list[np.ndarray] = []
-        self._tail: np.ndarray | None = None
-
-    def process(self, rows: np.ndarray, rate: int, *_: object) -> np.ndarray:
-        self._pieces += [rows] if self._pieces else [np.zeros((len(rows), self._margin), np.float32), rows]
-        if self._pieces[0].shape[1] + (len(self._pieces) - 1) * rows.shape[1] < self._hop + 2 * self._margin:
-            return rows[:, :0]
-        window, fade = np.concatenate(self._pieces, axis=1), len(self._ramp)
-        out, self._pieces = self._plugin(window, rate)[:, self._margin :], [window[:, self._hop :]]
-        if self._tail is not None:
-            out[:, :fade] += (1 - self._ramp) * (self._tail - out[:, :fade])
-        self._tail = out[:, self._hop : self._hop + fade]
-        return out[:, : self._hop]
+def open_effect(slot: Slot, rate: int, channels: int, *, live: bool) -> Effect:
+    place = locate(slot.plugin)
+    if not isinstance(place, str):
+        recipe = Recipe.of(slot, place, use="effect", rate=rate, channels=channels, live=live)
+        return SupervisedPlugin(recipe) if live else HostedPlugin(recipe)
+    if slot.preset:
+        raise SostenutoError(f"the built-in {place} takes no preset; set its parameters by name")
+    if live and place == UNSTREAMABLE:
+        raise SostenutoError(f"the built-in {UNSTREAMABLE} cannot run live; use a plugin that shifts pitch")
+    return BuiltInEffect(place, slot.parameters, rate, channels, live=live)
 
 
-class _Effect:
-    """One effect for any number of channels. A mono plugin is loaded once for each; a stereo one hears mono twice."""
+class _Stage:
+    """Feeds one effect blocks of one size, so that its sound does not depend on how the stream is cut."""
 
-    def __init__(self, slot: Slot, rate: int, channels: int, block: int) -> None:
-        self._rate, self._block, self._guard = rate, block, Guard(slot.plugin)
-        self._copies: list[Any] = []
-        plugins.release_with(self, self._copies)
-        plugins.load(slot, self._copies, instrument=False)
-        with plugins.quiet():
-            width = next((width for width in (channels, 1, 2) if self._takes(self._copies[0], width)), None)
-            self._copies[0].reset()
-        if width is None:
-            raise SostenutoError(f"{slot.plugin} takes neither mono nor stereo at {rate} Hz; use another")
-        self._width, self._whole = width, width == channels
-        for _ in range(0 if self._whole else channels - 1):
-            plugins.load(slot, self._copies, instrument=False)
-        if plugins.locate(slot.plugin) == _UNSTREAMABLE:
-            self._copies[:] = [_Windowed(copy, rate) for copy in self._copies]
+    def __init__(self, effect: Effect, channels: int, block: int) -> None:
+        self.effect, self._block, self._guard = effect, block, Guard(effect.title)
         self._held = np.zeros((0, channels), np.float32)
 
     def process(self, audio: np.ndarray) -> np.ndarray:
-        """Plugins get blocks of one size, since a larger one would make pedalboard prepare them afresh."""
         audio = np.concatenate((self._held, audio))
-        whole = len(audio) // self._block * self._block
+        whole = len(audio) - len(audio) % self._block
         self._held = audio[whole:]
-        return np.concatenate(
-            [audio[:0], *(self._run(audio[at : at + self._block]) for at in range(0, whole, self._block))]
-        )
+        results = [self._run(audio[at : at + self._block]) for at in range(0, whole, self._block)]
+        return np.concatenate(results) if results else audio[:0]
 
     def _run(self, block: np.ndarray) -> np.ndarray:
-        self._guard.peak = max(self._guard.peak, float(np.abs(block).max()))
-        try:
-            if self._whole:
-                out = self._call(self._copies[0], block.T).T
-            else:
-                rows = [np.tile(row, (self._width, 1)) for row in block.T]
-                out = np.stack([self._call(copy, row).mean(axis=0) for copy, row in zip(self._copies, rows)], axis=1)
-        except (RuntimeError, ValueError):
-            out = np.full_like(block, np.nan)
-        return out if self._guard.passes(out) else block[: len(out)]
-
-    def _call(self, plugin: Any, rows: np.ndarray) -> np.ndarray:
-        return plugin.process(np.ascontiguousarray(rows, np.float32), self._rate, self._block, False)
-
-    def _takes(self, plugin: Any, width: int) -> bool:
-        try:
-            self._call(plugin, np.zeros((width, self._block)))
-        except (RuntimeError, ValueError):
-            return False
-        return True
+        self._guard.allow_for(peak(block))
+        out = self.effect.process(block)
+        assert out is not None  # only a live plugin is ever down
+        if self._guard.passes(out):
+            return out
+        return block[: len(out)] if len(out) <= len(block) else np.zeros_like(out)
 
 
 class Effects:
-    """Output sample n always belongs to input sample n: a plugin's latency only makes it come in a later call."""
+    """Output sample n always belongs to input sample n: a plugin's latency only makes it come in a later call.
 
-    def __init__(self, slots: Sequence[Slot], rate: int, channels: int, block: int) -> None:
-        self._effects = [_Effect(slot, rate, channels, block) for slot in slots]
+    A plugin that crashes or hangs raises SostenutoError. Plugins' processes end at `close`, or else with this object.
+    """
+
+    def __init__(self, slots: Sequence[Slot], rate: int, channels: int, block: int = BLOCK) -> None:
+        self._stages: list[_Stage] = []
+        with ExitStack() as opened:
+            for slot in slots:
+                if not slot.bypass:
+                    effect = open_effect(slot, rate, channels, live=False)
+                    opened.callback(effect.close)
+                    self._stages.append(_Stage(effect, channels, min(block, BLOCK)))
+            self._opened = opened.pop_all()
+
+    @property
+    def longest_gap(self) -> float:
+        """Seconds of silence after which an echo may still come."""
+        return sum(stage.effect.longest_gap for stage in self._stages)
 
     def process(self, audio: np.ndarray) -> np.ndarray:
         """(samples, channels) in and out."""
-        for effect in self._effects:
-            audio = effect.process(audio)
+        for stage in self._stages:
+            audio = stage.process(audio)
         return audio
+
+    def close(self) -> None:
+        self._opened.close()
 
 
 def require_live(slots: Sequence[Slot]) -> None:
-    if any(plugins.locate(slot.plugin) == _UNSTREAMABLE for slot in slots):
-        raise SostenutoError(f"the built-in {_UNSTREAMABLE} cannot run live; use a plugin that shifts pitch")
+    if any(locate(slot.plugin) == UNSTREAMABLE for slot in slots):
+        raise SostenutoError(f"the built-in {UNSTREAMABLE} cannot run live; use a plugin that shifts pitch")

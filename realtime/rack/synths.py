@@ -1,131 +1,100 @@
-"""Things that turn note events into stereo sound: plugins, SoundFonts and the built-in synth."""
+"""Open a slot's synth, and decide which synths play which instrument."""
 
-import io
 from collections.abc import Sequence
-from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
 
 import numpy as np
 
 from ...core.errors import SostenutoError
-from ...core.formats.files import require_file
-from ...core.formats.midi_messages import DRUM_CHANNEL, NOTE_OFF, NOTE_ON, PITCH_BEND, PROGRAM, MidiEncoder
-from ...core.instruments import normal_name, orchestra, programs
-from ...core.notes import Event
+from ...core.formats.midi_messages import DRUM_CHANNEL, PROGRAM, MidiEncoder
+from ...core.instruments import members, normal_name, programs
+from ...core.settings import DRUMS
 from ..rig import BUILT_IN_SYNTH, Slot
-from . import plugins
-from .effects import Guard
+from .fluid import FONT_SUFFIXES
+from .hosted import HostedPlugin, Recipe, wrong_kind
+from .parameters import Value
+from .plugins import locate
+from .processor import Action, Synth, Timed
+from .soundfont import Font, SoundFont
+from .supervised import SupervisedPlugin
 from .wavetable import Wavetable
 
-Timed = Sequence[tuple[int, Event]]
-"""Events in order, each with its sample in the block."""
 
-_FONT_SUFFIXES = (".sf2", ".sf3")
-_FONT_RATES = 8_000, 96_000
-_FONT_GAIN = 0.5
+class PluginSynth(Synth):
+    """Notes go to channel 1 and drums to channel 10, with no program change, which would undo the user's preset."""
 
+    def __init__(self, plugin: HostedPlugin | SupervisedPlugin) -> None:
+        self._plugin = plugin
+        self.title, self.parameters = plugin.title, plugin.parameters
+        self.latency, self.longest_gap = plugin.latency, plugin.longest_gap
+        self._channels = dict.fromkeys(["", *programs()], 0) | {DRUMS: DRUM_CHANNEL}
+        self._encoder = MidiEncoder({}, channels=self._channels)
 
-class Synth(Protocol):
-    def render(self, events: Timed, count: int) -> np.ndarray: ...
+    def set(self, name: str, value: Value) -> None:
+        self._plugin.set(name, value)
 
+    def render(self, actions: Timed, count: int) -> np.ndarray | None:
+        sound = self._plugin.play([(at, message) for at, action in actions for message in self._encode(action)], count)
+        self.dropouts = self._plugin.dropouts
+        return sound
 
-class PluginSynth:
-    """All notes go to channel 1, with no program change, which would undo the user's preset."""
+    def news(self) -> list[str]:
+        return self._plugin.news()
 
-    def __init__(self, slot: Slot, rate: int, block: int) -> None:
-        self._loaded, self._rate, self._block = [], rate, block
-        plugins.release_with(self, self._loaded)
-        plugins.load(slot, self._loaded, instrument=True)
-        self._encoder = MidiEncoder({}, channels=dict.fromkeys(["", "drums", *programs()], 0))
-        for self._channels in (2, 1):
-            try:
-                self._call([], block)
-            except (RuntimeError, ValueError):
-                continue
-            return
-        raise SostenutoError(f"{slot.plugin} gives neither mono nor stereo at {rate} Hz; use another")
+    def close(self) -> None:
+        self._plugin.close()
 
-    def render(self, events: Timed, count: int) -> np.ndarray:
-        messages = [
-            (m, at / self._rate) for at, event in events for m in self._encoder.process(event) if m[0] & 0xF0 != PROGRAM
-        ]
-        try:
-            return np.broadcast_to(self._call(messages, count).T, (count, 2))
-        except (RuntimeError, ValueError):
-            return np.full((count, 2), np.nan, np.float32)
-
-    def _call(self, messages: list[tuple[bytes, float]], count: int) -> np.ndarray:
-        # Half a sample more, or pedalboard's rounding makes some blocks one short.
-        return self._loaded[0](messages, (count + 0.5) / self._rate, self._rate, self._channels, self._block, False)
+    def _encode(self, action: Action) -> list[bytes]:
+        if isinstance(action, bytes):
+            kind = action[0] & 0xF0
+            return [] if kind == PROGRAM else [bytes((kind, *action[1:]))]
+        return self._encoder.process(action if action.instrument in self._channels else replace(action, instrument=""))
 
 
-class SoundFont:
-    def __init__(self, path: Path, rate: int) -> None:
-        with require_file(path).open("rb") as file:
-            if file.read(12)[8:] != b"sfbk":
-                raise SostenutoError(f"{path} is not a SoundFont; give an .sf2 or .sf3 file")
-        if not _FONT_RATES[0] <= rate <= _FONT_RATES[1]:
-            raise SostenutoError(f"SoundFonts play at 8 to 96 kHz, not {rate} Hz; use the built-in synth or a plugin")
-        try:
-            with redirect_stdout(io.StringIO()):
-                import fluidsynth
-        except (ImportError, OSError):
-            remedy = "install it with `sudo apt install fluidsynth`, or your system's package of it"
-            raise SostenutoError(f"SoundFonts need the FluidSynth library; {remedy}") from None
-        with plugins.quiet():
-            self._synth: Any = fluidsynth.Synth(gain=_FONT_GAIN, samplerate=rate, channels=16)
-            if self._synth.sfload(str(path), 1) < 0:
-                raise SostenutoError(f"{path} is a damaged SoundFont; download it again")
-        self._encoder = MidiEncoder(programs(), channels={"drums": DRUM_CHANNEL})
-
-    def render(self, events: Timed, count: int) -> np.ndarray:
-        pieces, done = [], 0
-        for at, event in [*events, (count, None)]:
-            if at > done:
-                pieces.append(self._synth.get_samples(at - done))
-            done = at
-            for message in self._encoder.process(event) if event else ():
-                self._send(message[0] & 0xF0, message[0] & 15, *message[1:])
-        return np.concatenate(pieces).reshape(count, 2) / np.float32(32768)
-
-    def _send(self, kind: int, channel: int, first: int, second: int = 0) -> None:
-        if kind == NOTE_ON:
-            self._synth.noteon(channel, first, second)
-        elif kind == NOTE_OFF:
-            self._synth.noteoff(channel, first)
-        elif kind == PROGRAM:
-            self._synth.program_change(channel, first)
-        elif kind == PITCH_BEND:
-            self._synth.pitch_bend(channel, (second << 7 | first) - 8192)
+def is_built_in_synth(slot: Slot) -> bool:
+    return slot.plugin.casefold().replace("-", "") == BUILT_IN_SYNTH
 
 
-def _open(slot: Slot, rate: int, block: int) -> Synth:
-    font = slot.plugin.lower().endswith(_FONT_SUFFIXES)
-    if not font and slot.plugin.casefold().replace("-", "") != BUILT_IN_SYNTH:
-        return PluginSynth(slot, rate, block)
-    if slot.parameters or slot.preset:
-        raise SostenutoError(f"{slot.plugin} takes no parameters or preset; shape its sound with --post-effect")
-    return SoundFont(Path(slot.plugin).expanduser(), rate) if font else Wavetable(rate)
+def font_of(slot: Slot) -> Font | None:
+    """The SoundFont that a slot names, if it names one."""
+    if not slot.plugin.lower().endswith(FONT_SUFFIXES):
+        return None
+    if slot.preset:
+        raise SostenutoError(f"{slot.plugin} takes no preset file; choose its sound with :program=N")
+    return Font(Path(slot.plugin).expanduser(), for_drums=normal_name(slot.instrument or "") == DRUMS)
 
 
-class Synths:
-    """Each note goes to the synths of its instrument, or else to those of none, or else to the built-in one."""
+def open_synth(slot: Slot, rate: int, *, live: bool) -> Synth:
+    members([slot.instrument] if slot.instrument else [])  # a wrong name is refused before anything is loaded
+    if font := font_of(slot):
+        return SoundFont(font, slot.parameters, rate)
+    if is_built_in_synth(slot):
+        if slot.parameters or slot.preset:
+            raise SostenutoError(f"{slot.plugin} takes no parameters or preset; shape its sound with --post-effect")
+        return Wavetable(rate)
+    place = locate(slot.plugin)
+    if isinstance(place, str):
+        raise wrong_kind(place, "effect")
+    recipe = Recipe.of(slot, place, use="instrument", rate=rate, live=live)
+    return PluginSynth(SupervisedPlugin(recipe) if live else HostedPlugin(recipe))
 
-    def __init__(self, slots: Sequence[Slot], rate: int, block: int) -> None:
-        self._own = {normal_name(slot.instrument) for slot in slots if slot.instrument}
-        orchestra(self._own - {"drums"})
-        slots = [*slots] + [Slot(BUILT_IN_SYNTH)] * all(slot.instrument for slot in slots)
-        self._synths = [(normal_name(s.instrument or ""), _open(s, rate, block), Guard(s.plugin)) for s in slots]
 
-    def render(self, events: Timed, count: int) -> np.ndarray:
-        out = np.zeros((count, 2), np.float32)
-        for name, synth, guard in self._synths:
-            own = [
-                (at, event)
-                for at, event in events
-                if name == (event.instrument if event.instrument in self._own else "")
-            ]
-            if guard.passes(sound := synth.render(own, count)):
-                out += sound
-        return out
+class Routing:
+    """A note goes to the synths of its instrument, or else to those of none, or else to the built-in one.
+
+    A synth of no instrument gets the drums only if it is known to have a kit, or if there is nothing but drums.
+    """
+
+    def __init__(self, slots: Sequence[Slot], kits: Sequence[bool], *, only_drums: bool) -> None:
+        groups = members(slot.instrument for slot in slots if slot.instrument)
+        self._own = [groups[normal_name(slot.instrument)] if slot.instrument else () for slot in slots]
+        self._general = [index for index, slot in enumerate(slots) if not slot.instrument]
+        self._takes_drums = [kit or only_drums for kit in kits]
+        self.built_in = len(slots)
+        """The index that stands for the built-in synth."""
+
+    def synths_for(self, instrument: str) -> list[int]:
+        own = [index for index, instruments in enumerate(self._own) if instrument in instruments]
+        general = [index for index in self._general if instrument != DRUMS or self._takes_drums[index]]
+        return own or general or [self.built_in]

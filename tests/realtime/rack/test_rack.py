@@ -7,11 +7,14 @@ import pedalboard
 import pytest
 import soundfile
 from sostenuto.core import Note, read_audio, write_notes
+from sostenuto.core.audio import Tags, read_tags, write_audio
 from sostenuto.realtime.rack.effects import Effects, Guard
+from sostenuto.realtime.rack.hosted import HostedPlugin
 from sostenuto.realtime.rig import Slot
 
 from ... import needs
 from ...sounds import RATE, TUNE, assert_same, offline, pitch_strength, play, sdr
+from . import cue
 
 
 def test_streaming_through_a_real_vst3_equals_running_it_whole(run, tune):
@@ -47,9 +50,9 @@ def test_effects_do_not_depend_on_how_the_stream_is_cut():
 
 def test_tails_are_kept_and_nothing_is_added_without_one(run, tune):
     run("render", tune, "-o", "plain.wav", "--effect", "Gain:gain_db=-6")
-    run("render", tune, "-o", "echo.wav", "--effect", "Delay:delay_seconds=2.5,mix=0.5")
+    run("render", tune, "-o", "echo.wav", "--effect", "Delay:delay_seconds=4.5,mix=0.5")
     assert soundfile.info("plain.wav").frames == soundfile.info(tune).frames
-    assert soundfile.info("echo.wav").duration == pytest.approx(2.6 + 2.5, abs=0.03)
+    assert soundfile.info("echo.wav").duration == pytest.approx(2.6 + 4.5, abs=0.03)
 
 
 @pytest.mark.parametrize("synth", ["builtin", "soundfont", "Kars"])
@@ -141,3 +144,46 @@ def test_mistakes_in_the_rack_are_explained(run, tune):
         run("render", tune, "-o", "out.wav", "--effect", spec, fails=cause)
     run("render", tune, "-o", "out.wav", "--synth", "Reverb", fails="is an effect")
     run("render", tune, "-o", tune, "--force", fails="never overwritten")
+
+
+@pytest.mark.parametrize("fault, message", [(cue.CRASH, "crashed"), (cue.HANG, "did not answer")])
+@pytest.mark.parametrize("kind", ["Effect", "Synth"])
+def test_a_plugin_that_fails_in_mid_render_leaves_one_line_and_nothing_else(run, monkeypatch, kind, fault, message):
+    soundfile.write("in.wav", np.r_[play(TUNE), cue.SAMPLE], RATE, "FLOAT")
+    write_notes([*TUNE, Note(3, 4, 0)], "in.csv")
+    load = HostedPlugin._load
+
+    def load_and_grow_impatient(plugin):
+        facts = load(plugin)
+        plugin._patience = 1.5 if fault == cue.HANG else 60
+        return facts
+
+    monkeypatch.setattr(HostedPlugin, "_load", load_and_grow_impatient)
+    source, flag = ("in.wav", "--effect") if kind == "Effect" else ("in.csv", "--synth")
+    run("render", source, "-o", "out.mp3", flag, cue.spec(kind, fault=fault), fails=f"Cue {kind} {message}")
+    assert sorted(path.name for path in Path().iterdir()) == ["in.csv", "in.wav"]
+    needs.eventually(lambda: not cue.hosts())
+
+
+def test_a_file_of_several_plugins_asks_for_a_name(run, tune):
+    run("render", tune, "-o", "out.wav", "--effect", cue.bundle(), fails="'Cue Effect', 'Cue Synth'")
+    run("render", tune, "-o", "out.wav", "--effect", cue.spec("Synth"), fails="is an instrument")
+    run("render", tune, "-o", "out.wav", "--effect", cue.spec("effect", level=0.5, latency=2000))
+    np.testing.assert_allclose(read_audio("out.wav")[0], read_audio(tune)[0] / 2, atol=1e-6)
+
+
+@pytest.mark.parametrize("name, flags", [("o.mp3", ()), ("o.m4a", ()), ("o.opus", ()), ("o.wav", ("--bits", 16))])
+def test_each_format_is_written_with_the_tags(run, name, flags):
+    tags = Tags(title="Été", artist="Duo", album="One")
+    with write_audio("in.flac", RATE, 1, tags=tags) as file:
+        file.write(play(TUNE))
+    run("render", "in.flac", "-o", name, "--effect", "Gain:gain_db=-6", *flags)
+    audio, rate = read_audio(name)
+    assert read_tags(name) == tags and audio.std() == pytest.approx(play(TUNE).std() / 2, rel=0.1)
+    assert not flags or soundfile.info(name).subtype == "PCM_16"
+
+
+def test_an_output_that_cannot_be_written_is_refused_first(run, tune):
+    run("render", tune, "-o", "out.xyz", fails="cannot tell the format")
+    run("render", tune, "-o", "out.mp3", "--bits", 16, fails="no bit depth")
+    run("render", tune, "-o", "out.wav", "--bits", 12, fails="12 bits")
