@@ -122,3 +122,14 @@ def test_rank_counts_the_pitches_of_a_recording(run, count):
     answer = json.loads(run("rank", "in.wav", "--json", "--plot").out)
     assert count <= answer["rank"] <= count + 2 and np.argmin(answer["risk"]) == answer["rank"]
     assert len(Image.open("in-rank.png").getcolors(1 << 16)) > 3
+
+
+@pytest.mark.parametrize("shift", [0, 0.12, 0.25, -0.4])
+def test_the_rank_counts_quiet_pitches_in_any_tuning(shift):
+    notes = [Note(i * 0.8, i * 0.8 + 0.7, 60 + 2 * i, (100, 45)[i % 2]) for i in range(8)]
+    assert 8 <= sure.rank_of(Recording.of(play(notes, shift=shift, decay=2), RATE)).rank <= 10
+
+
+@pytest.mark.parametrize("level", [0, 0.1])
+def test_silence_and_noise_hold_no_pitches(level):
+    assert sure.rank_of(Recording.of(level * np.random.default_rng(0).normal(size=3 * RATE), RATE)).rank == 0
