@@ -23,8 +23,9 @@ BURN_IN_SHARE = 0.2
 # The shape and rate of the gamma hyperpriors, for data whose mean is near one.
 SHAPE_PRIOR = 10.0, 10.0  # α and γ
 RATE_PRIOR = 6.0, 6.0  # β and δ
-NOISE_PRIOR = 3.0, 0.3  # the precisions Σ⁻¹
 LAPLACE_PRIOR = 6.0, 6.0  # γ and δ, when they are not sampled
+NOISE_PRIOR = 3.0, 30.0
+"""For the precisions Σ⁻¹. At a low rate, nearly empty bins become so precise that they outvote the music."""
 
 _KEPT_DRAWS = 80
 _SMALLEST = 1e-12  # of a basis or a weight, which keeps their products clear of slow denormal numbers

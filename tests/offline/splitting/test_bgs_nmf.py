@@ -4,7 +4,7 @@ from scipy import stats
 from sostenuto.offline.options import Sampling
 from sostenuto.offline.recording import unwatched
 from sostenuto.offline.splitting import bgs_nmf, percussion
-from sostenuto.offline.splitting.bgs_nmf import LAPLACE_PRIOR, NOISE_PRIOR, RATE_PRIOR, SHAPE_PRIOR, Observed, State
+from sostenuto.offline.splitting.bgs_nmf import LAPLACE_PRIOR, RATE_PRIOR, SHAPE_PRIOR, Observed, State
 
 SEGMENTS, BINS, FRAMES, BASES, SHARED = 2, 2, 2, 3, 2
 
@@ -22,7 +22,7 @@ def from_prior(rng, prior):
         hyper = gamma(*SHAPE_PRIOR), gamma(*RATE_PRIOR)
     sparsity = gamma(*hyper)
     weights = [rng.exponential(1 / rates[:, None], (BASES, FRAMES)).astype(np.float32) for rates in sparsity]
-    precisions = gamma(*NOISE_PRIOR, (2, SEGMENTS, BINS))
+    precisions = gamma(*bgs_nmf.NOISE_PRIOR, (2, SEGMENTS, BINS))
     return State(SHARED, bases, weights, *precisions, alpha, beta, sparsity, *hyper)
 
 
@@ -63,12 +63,18 @@ def geweke_scores(prior, guided, sweep=bgs_nmf.sweep, chains=600):
     return np.abs(np.mean(changes, axis=0)) / (stats.sem(changes) + 1e-12)
 
 
+@pytest.fixture
+def sharp_likelihood(monkeypatch):
+    """Under the shipped noise prior two frames say next to nothing, and a wrong likelihood would pass."""
+    monkeypatch.setattr(bgs_nmf, "NOISE_PRIOR", (3.0, 0.3))
+
+
 @pytest.mark.parametrize("prior, guided", [("lsm", True), ("laplace", False)])
-def test_the_sampler_keeps_the_joint_distribution(prior, guided):
+def test_the_sampler_keeps_the_joint_distribution(prior, guided, sharp_likelihood):
     assert geweke_scores(prior, guided).max() < 3.5
 
 
-def test_the_geweke_test_catches_the_papers_slip():
+def test_the_geweke_test_catches_the_papers_slip(sharp_likelihood):
     def as_printed(state, mixture, guide, prior, rng):
         bgs_nmf.sweep(state, mixture, guide, prior, rng)
         totals = np.sum(state.weights, axis=2)
@@ -106,6 +112,17 @@ def test_shared_bases_take_what_repeats_and_the_seed_decides_the_draw():
     ]
     assert shares[0][(beats > 0) & (notes == 0)].mean() > 0.9 and shares[0][(beats == 0) & (notes > 0)].mean() < 0.1
     assert np.array_equal(shares[0], shares[1]) and not np.array_equal(shares[0], shares[2])
+
+
+def test_nearly_empty_bins_do_not_outvote_the_music():
+    rng = np.random.default_rng(0)
+    music = rng.exponential(size=(600, 1)) * rng.uniform(0.7, 1.3, (600, 20))
+    hiss = 0.005 * rng.exponential(size=(600, 1)) * np.ones(400)
+    mixture = np.c_[music, hiss]
+    mixture /= mixture.mean()
+    state = percussion.first_state(mixture, np.zeros_like(mixture), 1, 0, 4, seed=0)
+    found = bgs_nmf.sample(state, Observed(np.split(mixture, 4)), prior="lsm", sweeps=200, seed=0, progress=unwatched)
+    assert np.sum((found.shared - mixture) ** 2) < 0.1 * np.sum(mixture**2)
 
 
 def test_the_guide_keeps_a_repeating_bass_out_of_the_drums():
