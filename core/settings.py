@@ -34,12 +34,15 @@ class Settings:
     """Hear a drum kit too. None means when `instruments` names drums or, for files, whenever a kit is heard."""
     kit: str = ""
     """The name of a learned kit, whose sounds are heard as the drums. It turns drums on, unless they are False."""
+    bend_range: float = 2
+    """The semitones, from 1 to 48, that a note may bend before it becomes another. MIDI needs MPE for more than 2."""
 
     def __post_init__(self) -> None:
         names = [self.instruments] if isinstance(self.instruments, str) else self.instruments
         object.__setattr__(self, "instruments", tuple(names))
         require_range("the latency", self.latency, 20, 150, "ms")
         require_range("the sensitivity", self.sensitivity, 0, 1)
+        require_range("the bend range", self.bend_range, 1, 48, "semitones")
         require_range("the lowest pitch", self.lowest, 21, 108)
         require_range("the highest pitch", self.highest, self.lowest, 108)
         if self.tuning is not None:

@@ -66,6 +66,11 @@ class PitchTracker:
         """How much audio has come in."""
         return (self._resampler.taken if self._end is None else self._end) / self._rate
 
+    @property
+    def needed(self) -> int:
+        """How many more samples will complete a frame."""
+        return self._resampler.needed_for((self._frames + 1) * HOP) - self._resampler.taken
+
     def process(self, block: np.ndarray) -> Iterator[FrameAnalysis]:
         return self._hear(self._resampler.process(self._downmix.process(block)))
 
