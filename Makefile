@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# An older wheel is better than a newer release that would need a compiler.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
 .PHONY: demo test lint
 
@@ -19,9 +21,9 @@ lint: .venv/.lint
 .venv/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sostenuto needs Python 3.11 or later; name one, as in: make demo PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) --editable .
 	@touch $@
 
 .venv/.test .venv/.lint: .venv/.%: .venv/.base
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
 	@touch $@
