@@ -137,11 +137,13 @@ def open_container(part: Part, **options: str) -> Iterator[Any]:
     from av.error import FFmpegError
 
     options |= {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
+    # Until version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told not to.
+    lenient: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     with ExitStack() as stack:
         try:
             # A real file's name settles the format where the content leaves a doubt.
             file = stack.enter_context(part.path.open("rb") if part.is_whole() else part.open())
-            container = stack.enter_context(av.open(file, "r", container_options=options, metadata_errors="ignore"))
+            container = stack.enter_context(av.open(file, "r", container_options=options, **lenient))
         except (FFmpegError, OSError, ValueError) as error:
             raise not_audio(part.path) from error
         yield container

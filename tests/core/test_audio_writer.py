@@ -50,6 +50,13 @@ def test_tags_and_the_cover_come_back(suffix, picture):
     assert read_tags(f"a{suffix}") == tags and len(read_audio(f"a{suffix}")[0]) in (5000, 5442, 5443)
 
 
+def test_tags_in_a_code_page_do_not_stop_a_file_being_read_or_copied():
+    write("a.flac", np.zeros((2000, 1)), tags=Tags("Cafe noir"))
+    Path("a.flac").write_bytes(Path("a.flac").read_bytes().replace(b"Cafe", b"Caf\xe9"))
+    write("b.mp3", read_audio("a.flac")[0], tags=read_tags("a.flac"))
+    assert read_tags("b.mp3").title.endswith(" noir")
+
+
 def test_a_file_without_tags_or_without_sound_has_none():
     write("a.mp3", np.zeros((2000, 1)))
     Path("b.mp3").write_text("words")
