@@ -8,6 +8,7 @@ from .formats.csv_notes import read_csv, write_csv
 from .formats.files import PathLike, require_file
 from .formats.midi_reader import read_midi
 from .formats.midi_writer import write_midi
+from .formats.musicxml import write_musicxml
 from .grid import Grid
 from .notes import Note
 from .settings import DEFAULT_TEMPO
@@ -51,5 +52,7 @@ def write_notes(
         write_midi(notes, path, tempo=tempo, mpe=mpe, grid=grid)
     elif path.suffix.lower() == ".csv":
         write_csv(notes, path)
+    elif path.suffix.lower() == SCORE_SUFFIX:
+        write_musicxml(notes, path, tempo=tempo, grid=grid, title=title)
     else:
-        raise SostenutoError(f"cannot tell the format of {path}; end its name in .mid or .csv")
+        raise SostenutoError(f"cannot tell the format of {path}; end its name in .mid or .csv, or {SCORE_SUFFIX}")

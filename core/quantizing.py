@@ -19,7 +19,7 @@ Costs = Mapping[int, float]
 
 _SPREAD = 0.028  # seconds by which a played onset usually misses its place
 _EXACT = 0.002  # the same, for notes that a machine has placed
-_CHORD = 0.035  # onsets this close are one
+_CHORD = 0.035
 _TRIPLET_COST, _SEXTUPLET_COST, _SWITCH_COST, _COLLISION_COST = 0.7, 2.6, 0.9, 3.0
 _FINEST = 24
 
@@ -55,13 +55,14 @@ def check_step(step: str) -> None:
 class DividedBeats:
     """The places, in beats, that are open to one player's notes. Most beats take the cheapest division."""
 
-    def __init__(self, onsets: Sequence[float], grid: Grid, costs: Costs) -> None:
+    def __init__(self, onsets: Sequence[float], grid: Grid, costs: Costs, *, chord: float = _CHORD) -> None:
+        """Onsets that follow each other within `chord` seconds are one."""
         self._grid, self._usual = grid, min(costs, key=costs.__getitem__)
         positions = grid.position(np.array(onsets, float))
         misses = np.abs(grid.time(np.round(positions * _FINEST) / _FINEST) - onsets)
         self.exact = bool(np.all(misses < _EXACT))
         """Whether the onsets were on the grid already."""
-        self._chords = _chords(onsets, _EXACT if self.exact else _CHORD)
+        self._chords = _chords(onsets, _EXACT if self.exact else chord)
         chords = sorted(set(self._chords.values()))
         self._parts = _divide(chords, grid, costs, _EXACT if self.exact else _SPREAD)
         if not self.exact:  # once more, knowing how precise this player is
@@ -105,7 +106,7 @@ def _chords(onsets: Sequence[float], width: float) -> dict[float, float]:
     """For each onset, the mean time of its chord."""
     chords: list[list[float]] = []
     for onset in sorted(set(onsets)):
-        if chords and onset - chords[-1][-1] <= width and onset - chords[-1][0] <= 2 * width:
+        if chords and onset - chords[-1][-1] <= width and onset - chords[-1][0] <= width + _CHORD:
             chords[-1].append(onset)
         else:
             chords.append([onset])
