@@ -3,12 +3,13 @@
 import argparse
 from typing import Any, NoReturn
 
-from .grammar import identify, learn, live, rack, rank, separate, studio, transcribe
+from .grammar import identify, learn, live, rack, rank, separate, studio, tempo, transcribe
+from .terminal import printable
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"sostenuto: {' '.join(message.split())}; see `{self.prog} --help`\n")
+        self.exit(2, f"sostenuto: {printable(' '.join(message.split()))}; see `{self.prog} --help`\n")
 
 
 class _Version(argparse.Action):
@@ -24,7 +25,8 @@ COMMANDS = {
     "devices": ("devices", "list audio inputs and outputs, and MIDI ports", None),
     "live": ("live", "turn a microphone into MIDI as you play", live.live),
     "recover": ("live", "finish a take whose recording was cut off", live.recover),
-    "transcribe": ("transcribe", "turn recordings into MIDI or CSV", transcribe.transcribe),
+    "transcribe": ("transcribe", "turn recordings into MIDI, CSV or a score", transcribe.transcribe),
+    "tempo": ("tempo", "find the tempo, metre, beats and key of recordings", tempo.tempo),
     "identify": ("identify", "name the instruments in recordings", identify.identify),
     "learn": ("learn", "learn an instrument of your own", learn.learn),
     "instruments": ("learn", "list the instrument models", None),

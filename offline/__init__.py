@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from .options import Sampling
     from .separation import extract, separate
     from .sure import rank
+    from .timing import tempo
     from .transcription import identify, transcribe
 
-__all__ = ["Sampling", "extract", "identify", "learn", "rank", "separate", "transcribe"]
+__all__ = ["Sampling", "extract", "identify", "learn", "rank", "separate", "tempo", "transcribe"]
 __getattr__ = exports(
     __name__,
     {
@@ -19,6 +20,7 @@ __getattr__ = exports(
         "options": ("Sampling",),
         "separation": ("extract", "separate"),
         "sure": ("rank",),
+        "timing": ("tempo",),
         "transcription": ("identify", "transcribe"),
     },
 )

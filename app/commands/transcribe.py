@@ -1,44 +1,64 @@
 """`transcribe` and `demo`."""
 
 import statistics
+import warnings
 from argparse import Namespace
 from collections import Counter
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ...core.errors import SostenutoError
+from ...core.errors import SostenutoError, SostenutoWarning
 from ...core.formats.files import require_free
-from ...core.formats.midi_writer import check_tempo
-from ...core.note_files import SUFFIXES, write_notes
+from ...core.note_files import SCORE_SUFFIX, WRITTEN_SUFFIXES, write_notes
 from ...core.notes import Note
 from ...core.settings import METHODS, Settings
 from ...offline import transcription
-from ...offline.recording import Progress
+from ...offline.listening.diagnosis import why_no_notes
+from ...offline.recording import Progress, Recording, portion
+from ...offline.timing import Timing
 from ..batches import Task, run_all
 from ..inputs import Input, gathered
 from ..pictures import draw_roll
 from ..setups import settings_from
 from ..terminal import mention_compiling, plural, say, show
+from .tempo import describe
 
 DEMO_CLIP = Path(__file__).parents[1] / "demo.ogg"
 
+_SHARE_OF_NOTES = 0.9  # of the work, when a grid is found too
+_OTHER_SCORES = (".xml", ".mxl")
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is the same for every file."""
+
+    settings: Settings
+    timing: Timing
+    live: bool
+    mpe: bool
+
 
 def transcribe(options: Namespace) -> int:
-    settings, out = settings_from(options), options.out
-    check_tempo(options.tempo)
-    if options.live and settings.method not in METHODS:
-        raise SostenutoError(f"the method {settings.method} cannot run live; leave out --live")
+    timing = Timing(options.tempo, options.quantize, options.metre, options.key)
+    request, out = _Request(settings_from(options), timing, options.live, options.mpe), options.out
+    if options.live and request.settings.method not in METHODS:
+        raise SostenutoError(f"the method {request.settings.method} cannot run live; leave out --live")
     if options.latency is not None and not options.live:
         say("warning: --latency does nothing without --live")
-    named = out.suffix.lower() in SUFFIXES
+    named = out.suffix.lower() in WRITTEN_SUFFIXES
     if named and options.format and not out.suffix.lower().startswith(f".{options.format}"):
         raise SostenutoError(f"{out} does not end in .{options.format}; change it, or leave out --format")
+    if out.suffix.lower() in _OTHER_SCORES and not out.is_dir():
+        say(f"warning: {out} is taken as a folder; for a score, end the name in {SCORE_SUFFIX}")
 
     def task(source: Input) -> Task:
         notes = out if named else out / f"{source.name}.{options.format or 'mid'}"
-        outputs = [notes, notes.with_suffix(".png")][: 1 + options.plot]
+        outputs = [notes, notes.with_suffix(".png")] if options.plot else [notes]
+        title = notes.stem if source.shown == "-" else source.path.stem
         paths = [path.absolute() for path in (source.path, *outputs)]
-        return Task(source, partial(_job, paths, settings, options.live, options.tempo, options.mpe), outputs)
+        return Task(source, partial(_job, paths, title, request), outputs)
 
     def report(task: Task, summary: str | None) -> None:
         if summary:
@@ -50,18 +70,26 @@ def transcribe(options: Namespace) -> int:
         return run_all("Transcribing", [task(source) for source in sources], options, report)
 
 
-def _job(paths: list[Path], settings: Settings, live: bool, tempo: float, mpe: bool, progress: Progress) -> str:
+def _job(paths: list[Path], title: str, request: _Request, progress: Progress) -> str:
     source, out, *pictures = paths
-    notes = transcription.transcribe(source, settings, live=live, progress=progress)
-    write_notes(notes, out, tempo=tempo, mpe=mpe)
+    settings, timing = request.settings, request.timing
+    share = _SHARE_OF_NOTES if timing.listens(out) else 1
+    notes = transcription.transcribe(source, settings, live=request.live, progress=portion(progress, 0, share))
+    if not notes:
+        reason = why_no_notes(Recording.open(source), settings, live=request.live)
+        warnings.warn(f"no notes were found in {source}: {reason}", SostenutoWarning, stacklevel=1)
+    recording = Recording.open(source) if timing.listens(out) else None
+    notes, grid = timing.fit(notes, out, recording, portion(progress, share, 1))
+    write_notes(notes, out, tempo=timing.steady_tempo, mpe=request.mpe, grid=grid, title=title)
     for picture in pictures:
         draw_roll(notes, source.name, picture)
-    return _summary(notes)
+    heard = f"; {describe(grid)}" if grid and grid.beats and timing.listens(out) else ""
+    return _summary(notes) + heard
 
 
 def _summary(notes: list[Note]) -> str:
     players = ", ".join(f"{name} {count}" for name, count in Counter(note.instrument for note in notes).most_common())
-    return plural(len(notes), "note") + f" ({players})" * bool(notes)
+    return f"{plural(len(notes), 'note')} ({players})" if notes else plural(0, "note")
 
 
 def demo(options: Namespace) -> None:

@@ -4,17 +4,18 @@ import argparse
 from pathlib import Path
 
 from ...core.settings import METHODS
-from .common import batch, flag, force, listening, midi, option
+from .common import batch, flag, force, listening, mpe, option, timing
 
 
 def transcribe(parser: argparse.ArgumentParser) -> None:
-    option(
-        parser, "-o --out", "OUT", "a .mid or .csv file, or a folder", "the current folder", type=Path, default=Path()
-    )
-    option(parser, "--format", None, "of the files in a folder", "mid", choices=("mid", "csv"), type=str.lower)
+    place = "a .mid, .csv or .musicxml file, or a folder"
+    option(parser, "-o --out", "OUT", place, "the current folder", type=Path, default=Path())
+    formats = "mid", "csv", "musicxml"
+    option(parser, "--format", None, "of the files in a folder", "mid", choices=formats, type=str.lower)
     flag(parser, "--live", "use the live engine, which cannot look ahead")
     flag(parser, "--plot", "draw a piano roll beside each result, as .png")
-    midi(parser)
+    mpe(parser)
+    timing(parser)
     listening(parser, (*METHODS, "bhad"))
     batch(parser)
 

@@ -1,0 +1,145 @@
+"""From the evidence to a grid: choose among the tracks of beats, bar the winner, and name the key."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit, logsumexp
+
+from ...core.grid import LONGEST_BEAT, Grid
+from ...core.keys import KEYS
+from ...core.metres import Metre
+from . import bars, beats
+from .bars import PLACES, Verdict
+from .chroma import FRAME_RATE
+from .hearing import Section
+from .key import has_pitches, key_evidence
+
+_SILENT = 1e-9  # as a mean square: -90 dB
+_QUIET = 1e-4  # of the loud parts' power
+_LEAST_BEATS = 6
+_LEAST_PULSE = 0.3
+_ACTIVATION_WEIGHT, _METRE_WEIGHT, _FRAME_DOWNBEAT_WEIGHT = 0.25, 0.4, 0.4
+_SWITCH_COST = 9.0  # seconds of a perfect fit
+
+
+class _Beats(NamedTuple):
+    times: np.ndarray
+    compound: np.ndarray
+    places: np.ndarray
+    """Log likelihoods, (beats, PLACES)."""
+
+
+def find_grid(sections: Iterable[Section], metre: Metre | None, key: str | None) -> Grid:
+    """A `metre` or `key` that is given is kept, and the metre also helps to choose the beats."""
+    found: list[_Beats] = []
+    keys, start = np.zeros(len(KEYS)), 0.0
+    for section in sections:
+        if section.power.max() > _SILENT:
+            if has_pitches(section.chroma):
+                keys += key_evidence(section.chroma)
+            if own := _beats_of(section, metre):
+                found.append(own._replace(times=own.times + start))
+        start += len(section.beat) / FRAME_RATE
+    key = key or (KEYS[keys.argmax()] if keys.any() else None)
+    if not found:
+        return Grid(metre=str(metre) if metre else None, key=key)
+    times, compound, places = _bridged(found)
+    metre = metre or _likeliest_metre(places, compound)
+    in_bar, _ = bars.best_bars(_bar_evidence(places, metre.beats))
+    begins = (in_bar == 0) & (np.diff(in_bar, prepend=-1) != 0) if metre.beats > 1 else in_bar == 0
+    return Grid(tuple(times), tuple(times[begins]), str(metre), key)
+
+
+def _beats_of(section: Section, metre: Metre | None) -> _Beats | None:
+    sounding = np.flatnonzero(section.power > _QUIET * np.percentile(section.power, 98)) / FRAME_RATE
+    tracks = [track[(track > sounding[0] - 0.07) & (track < sounding[-1])] for track in beats.candidates(section.beat)]
+    tracks = [track for track in tracks if len(track) >= _LEAST_BEATS]
+    if not tracks:
+        return None
+    seconds = np.arange(np.ceil(sounding[-1]) + 1)
+    merits = [np.interp(seconds, track, _merit(track, section, metre)) for track in tracks]
+    track = _spliced(tracks, np.array(merits).T)
+    verdict = bars.judge(track, section.accents, section.chroma)
+    if verdict.pulse.mean() < _LEAST_PULSE:
+        return None
+    frames = np.round(track * FRAME_RATE).astype(int)
+    odds = logit(np.clip(section.downbeat[frames] / (section.beat[frames] + 0.02), 0.03, 0.9))
+    places = verdict.places.copy()
+    for classes in PLACES.values():
+        places[:, classes.start] += _FRAME_DOWNBEAT_WEIGHT * (odds - odds.mean())
+    return _Beats(np.maximum(beats.polished(track, section.beat), 0), verdict.compound, places)
+
+
+def _merit(track: np.ndarray, section: Section, metre: Metre | None) -> np.ndarray:
+    """For each beat, by both networks."""
+    verdict = bars.judge(track, section.accents, section.chroma)
+    merit = verdict.fit + _ACTIVATION_WEIGHT * section.beat[np.round(track * FRAME_RATE).astype(int)]
+    return merit + _METRE_WEIGHT * verdict.fit**0.3 * _agrees(verdict, metre) if metre else merit
+
+
+def _agrees(verdict: Verdict, metre: Metre) -> np.ndarray:
+    """The chance that the beats divide and group as the metre says."""
+    triple = np.exp(verdict.places[:, PLACES[3]]).sum(axis=1)
+    divides = verdict.compound if metre.compound else 1 - verdict.compound
+    return divides * {2: 1 - triple, 3: triple, 4: 1 - triple}.get(metre.beats, 1)
+
+
+def _spliced(tracks: list[np.ndarray], merits: np.ndarray) -> np.ndarray:
+    """The best track throughout, unless another is much better for long, as after a change of tempo.
+
+    `merits` is (seconds, tracks).
+    """
+    periods = np.log2([np.median(np.diff(track)) for track in tracks])
+    octave_apart = np.abs(np.abs(periods[:, None] - periods) - 1) < 0.08  # half time is a feel, not a new tempo
+    switching = _SWITCH_COST * np.where(octave_apart, 5, 1 - np.eye(len(tracks)))
+    totals, came_from = merits[0], np.zeros(merits.shape, int)
+    for second in range(1, len(merits)):
+        routes = totals[:, None] - switching
+        came_from[second], totals = routes.argmax(axis=0), routes.max(axis=0) + merits[second]
+    chosen = np.full(len(merits), totals.argmax())
+    for second in range(len(merits) - 1, 0, -1):
+        chosen[second - 1] = came_from[second, chosen[second]]
+    times = np.sort(np.concatenate([track[chosen[track.astype(int)] == n] for n, track in enumerate(tracks)]))
+    return times[np.diff(times, prepend=-1) > 0.6 * 60 / beats.FASTEST]
+
+
+def _bridged(found: list[_Beats]) -> _Beats:
+    """The sections as one. Beats carry on across what had no pulse, and none is counted twice at a seam."""
+    whole = found[0]
+    for following in found[1:]:
+        period = np.median(np.diff(whole.times[-9:]))
+        following = _Beats(*(column[following.times > whole.times[-1] + period / 2] for column in following))
+        whole = _Beats(*map(np.concatenate, zip(whole, following)))
+    gaps = np.diff(whole.times)
+    counts = np.where(gaps > min(LONGEST_BEAT, 3 * np.median(gaps)), np.round(gaps / np.median(gaps)), 1).astype(int)
+    known = np.concatenate(([0], np.cumsum(counts)))
+    places = np.zeros((known[-1] + 1, whole.places.shape[1]))
+    places[known] = whole.places
+    return _Beats(np.interp(np.arange(len(places)), known, whole.times), whole.compound, places)
+
+
+def _likeliest_metre(places: np.ndarray, compound: np.ndarray) -> Metre:
+    duple, triple = (bars.best_bars(_bar_evidence(places, length))[1] for length in (2, 3))
+    length = 3
+    if duple >= triple:
+        in_two, in_four = (np.exp(places[:, PLACES[each]]).sum() for each in (2, 4))
+        length = 2 if in_two > in_four else 4
+    return Metre(3 * length, 8) if compound.mean() > 0.5 else Metre(length, 4)
+
+
+def _bar_evidence(places: np.ndarray, length: int) -> np.ndarray:
+    """(beats, length). Two bars of two are much like a bar of four, so each lends the other its evidence."""
+    two, four = places[:, PLACES[2]], places[:, PLACES[4]]
+    if length == 2:
+        return np.logaddexp(two, np.logaddexp(four[:, :2], four[:, 2:]))
+    if length == 3:
+        return places[:, PLACES[3]]
+    if length == 4:
+        return np.logaddexp(four, np.tile(two, 2) - np.log(2))
+    firsts = [classes.start for classes in PLACES.values()]
+    evidence = np.zeros((len(places), length))
+    evidence[:, 0] = (
+        np.subtract(logsumexp(places[:, firsts], axis=1), logsumexp(np.delete(places, firsts, 1), axis=1)) + 1
+    )
+    return evidence
