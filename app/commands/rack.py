@@ -9,11 +9,10 @@ from ...core.audio import check_output
 from ...core.errors import SostenutoError, require_range
 from ...core.formats.files import atomic, require_free
 from ...core.settings import HIGHEST_RATE, LOWEST_RATE
-from ...realtime.rack import catalogue
 from ...realtime.rack.built_in import BuiltInEffect
 from ...realtime.rack.hosted import inspect, values_of
 from ...realtime.rack.parameters import Value
-from ...realtime.rack.plugins import BUILT_IN, installed, locate
+from ...realtime.rack.plugins import BUILT_IN, installed, locate, soundfonts
 from ...realtime.rack.processor import Settable
 from ...realtime.rack.soundfont import Font
 from ...realtime.rack.synths import font_of, is_built_in_synth
@@ -59,9 +58,9 @@ def _list() -> None:
         ("FILE.sf2", "any SoundFont, through FluidSynth"),
     ]
     show_table(synths, "  ")
-    if fonts := catalogue.soundfonts():
+    if fonts := soundfonts():
         show("Installed SoundFonts")
-        show_table([(path,) for path in fonts], "  ")
+        show_table([(path.name, path) for path in fonts], "  ")
     show("Installed plugins")
     show_table([(path.stem, path) for path in installed()] or [("none; VST3_PATH adds folders to search",)], "  ")
 

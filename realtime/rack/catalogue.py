@@ -13,27 +13,15 @@ import platformdirs
 
 from ...core.errors import SostenutoError
 from ...core.formats.files import atomic
-from ...core.instruments import data_folder
 from ..rig import BUILT_IN_SYNTH, Slot
 from . import plugins
 from .built_in import UNSTREAMABLE, parameters_of
-from .fluid import FONT_SUFFIXES
 from .hosted import SeveralPluginsError, inspect, plugin_name_of
 from .parameters import Parameter
 from .soundfont import Font
 from .synths import is_built_in_synth
 
 _CACHE_VERSION = 1
-_FONT_FOLDERS = (
-    "~/.local/share/soundfonts",
-    "~/Library/Audio/Sounds/Banks",
-    "/Library/Audio/Sounds/Banks",
-    "/usr/share/sounds/sf2",
-    "/usr/share/sounds/sf3",
-    "/usr/share/soundfonts",
-    "/usr/local/share/soundfonts",
-    "%PROGRAMDATA%/soundfonts",
-)
 
 
 @dataclass(frozen=True)
@@ -61,24 +49,10 @@ class Entry:
         if (plugin_name_of(slot) or "").casefold() != (plugin_name_of(self.slot) or "").casefold():
             return False
         try:
-            place = Path(slot.plugin).expanduser() if _is_font(slot.plugin) else plugins.locate(slot.plugin)
+            place = plugins.locate_font(slot.plugin) or plugins.locate(slot.plugin)
             return place == self.slot.plugin if isinstance(place, str) else place.samefile(self.slot.plugin)
         except (SostenutoError, OSError):
             return False
-
-
-def soundfonts() -> list[Path]:
-    """The fonts in the folders of SOUNDFONT_PATH, in the user's data folder, and in the system's usual ones."""
-    folders = [*os.environ.get("SOUNDFONT_PATH", "").split(os.pathsep), str(data_folder() / "soundfonts")]
-    found = []
-    for folder in filter(None, [*folders, *_FONT_FOLDERS]):
-        with suppress(OSError):
-            files = sorted(Path(os.path.expandvars(folder)).expanduser().iterdir())
-            found += [file.absolute() for file in files if _is_font(file.name) and file.is_file()]
-    distinct: dict[Path, Path] = {}
-    for path in sorted(found, key=Path.is_symlink):  # a system's "default" font is a link to one of the others
-        distinct.setdefault(path.resolve(), path)
-    return list(distinct.values())
 
 
 def scan() -> Iterator[Entry]:
@@ -87,17 +61,13 @@ def scan() -> Iterator[Entry]:
         parameters = tuple(parameters_of(name).values())
         yield Entry(name, "effect", "built-in", Slot(name), parameters, live=name != UNSTREAMABLE)
     yield Entry(BUILT_IN_SYNTH, "synth", "built-in", Slot(BUILT_IN_SYNTH))
-    for path in soundfonts():
+    for path in plugins.soundfonts():
         try:
             yield Entry(path.stem, "synth", "SoundFont", Slot(str(path)), tuple(Font(path).parameters.values()))
         except SostenutoError as error:
             yield Entry(path.stem, "synth", "SoundFont", Slot(str(path)), problem=str(error))
     for path in plugins.installed():
         yield from _plugin_entries(path.absolute())
-
-
-def _is_font(name: str) -> bool:
-    return name.lower().endswith(FONT_SUFFIXES)
 
 
 def _plugin_entries(path: Path) -> list[Entry]:

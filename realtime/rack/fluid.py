@@ -15,7 +15,6 @@ from ...core.errors import SostenutoError
 from ...core.formats.files import require_file
 from ...core.formats.midi_messages import CONTROL, NOTE_OFF, NOTE_ON, PITCH_BEND, PRESSURE
 
-FONT_SUFFIXES = (".sf2", ".sf3")
 KIT_BANK = 128
 KEY_PRESSURE = 0xA0
 

@@ -121,7 +121,7 @@ class Process:
         self._lifeline.close()
 
 
-def _start(module: str, sockets: list[socket.socket]) -> subprocess.Popen[bytes]:
+def _start(module: str, sockets: list[socket.socket]) -> subprocess.Popen[Any]:
     """The child is in a group of its own, so that Ctrl-C and a closing console reach only its parent."""
     command = [sys.executable, "-P", "-m", module]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # NumPy's idle threads would spin

@@ -1,7 +1,7 @@
 """What a plugin's parameters are, and which values they take."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 Value = bool | float | str
@@ -30,7 +30,7 @@ class Parameter:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Parameter":
-        return cls(**fields | {"choices": tuple(fields["choices"]), "labels": tuple(fields["labels"])})
+        return replace(cls(**fields), choices=tuple(fields["choices"]), labels=tuple(fields["labels"]))
 
     @property
     def continuous(self) -> bool:

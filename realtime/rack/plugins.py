@@ -1,12 +1,14 @@
-"""Find built-in effects, and VST3 or Audio Unit plugins, by name or path."""
+"""Find built-in effects, VST3 or Audio Unit plugins, and SoundFonts, by name or path."""
 
 import os
 import re
 import sys
 import sysconfig
+from contextlib import suppress
 from pathlib import Path
 
 from ...core.errors import SostenutoError
+from ...core.instruments import data_folder
 from ..devices.lookup import choose
 
 BUILT_IN = [
@@ -40,6 +42,17 @@ _FOLDERS = {
     "darwin": tuple(f"{root}/Library/Audio/Plug-Ins/{kind}" for root in ("~", "") for kind in ("VST3", "Components")),
     "win32": ("%COMMONPROGRAMFILES%/VST3", "%LOCALAPPDATA%/Programs/Common/VST3"),
 }
+_FONT_SUFFIXES = (".sf2", ".sf3")
+_FONT_FOLDERS = (
+    "~/.local/share/soundfonts",
+    "~/Library/Audio/Sounds/Banks",
+    "/Library/Audio/Sounds/Banks",
+    "/usr/share/sounds/sf2",
+    "/usr/share/sounds/sf3",
+    "/usr/share/soundfonts",
+    "/usr/local/share/soundfonts",
+    "%PROGRAMDATA%/soundfonts",
+)
 _WINDOWS_BINARIES = {
     "win-amd64": ("x86_64-win", "arm64ec-win", "arm64x-win"),
     "win-arm64": ("arm64-win", "arm64x-win"),
@@ -72,6 +85,30 @@ def locate(name: str) -> str | Path:
         name = path.stem
     paths = installed()
     return paths[choose(name, [path.stem for path in paths], "plugin or effect", "plugins")]
+
+
+def soundfonts() -> list[Path]:
+    """The fonts in the folders of SOUNDFONT_PATH, in the user's data folder, and in the system's usual ones."""
+    folders = [*os.environ.get("SOUNDFONT_PATH", "").split(os.pathsep), str(data_folder() / "soundfonts")]
+    found = []
+    for folder in filter(None, [*folders, *_FONT_FOLDERS]):
+        with suppress(OSError):
+            files = sorted(Path(os.path.expandvars(folder)).expanduser().iterdir())
+            found += [file.absolute() for file in files if file.suffix.lower() in _FONT_SUFFIXES and file.is_file()]
+    distinct: dict[Path, Path] = {}
+    for path in sorted(found, key=Path.is_symlink):  # a system's "default" font is a link to one of the others
+        distinct.setdefault(path.resolve(), path)
+    return list(distinct.values())
+
+
+def locate_font(name: str) -> Path | None:
+    """A SoundFont's path, or None if the name is not a font's. A bare name that is not here may be installed."""
+    if not name.lower().endswith(_FONT_SUFFIXES):
+        return None
+    path = Path(name).expanduser()
+    if path.name != name or os.path.lexists(path):
+        return path
+    return next((font for font in soundfonts() if font.name.casefold() == name.casefold()), path)
 
 
 def loadable(path: Path, platform: str = sysconfig.get_platform()) -> Path:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from ...core.formats.midi_messages import DRUM_CHANNEL, PROGRAM, MidiEncoder
 from ...core.instruments import members, normal_name, programs
 from ...core.settings import DRUMS
 from ..rig import BUILT_IN_SYNTH, Slot
-from .fluid import FONT_SUFFIXES
 from .hosted import HostedPlugin, Recipe, wrong_kind
 from .parameters import Value
-from .plugins import locate
+from .plugins import locate, locate_font
 from .processor import Action, Synth, Timed
 from .soundfont import Font, SoundFont
 from .supervised import SupervisedPlugin
@@ -58,11 +56,12 @@ def is_built_in_synth(slot: Slot) -> bool:
 
 def font_of(slot: Slot) -> Font | None:
     """The SoundFont that a slot names, if it names one."""
-    if not slot.plugin.lower().endswith(FONT_SUFFIXES):
+    path = locate_font(slot.plugin)
+    if path is None:
         return None
     if slot.preset:
         raise SostenutoError(f"{slot.plugin} takes no preset file; choose its sound with :program=N")
-    return Font(Path(slot.plugin).expanduser(), for_drums=normal_name(slot.instrument or "") == DRUMS)
+    return Font(path, for_drums=normal_name(slot.instrument or "") == DRUMS)
 
 
 def open_synth(slot: Slot, rate: int, *, live: bool) -> Synth:

@@ -44,6 +44,7 @@ def test_soundfonts_come_with_their_programs(folder, monkeypatch):
     font = needs.soundfont()
     entries = list(catalogue.scan())
     [entry] = [entry for entry in entries if entry.matches(Slot(str(font)))]
+    assert entry.matches(Slot(font.name.lower()))
     assert entry.parameters[0].labels[72] == "Clarinet" and font.parent.name not in f"{entry.id} {entry.name}"
     assert "not a SoundFont" in next(entry for entry in entries if entry.name == "text").problem
 

@@ -1,5 +1,9 @@
+import os
 import platform
+import signal
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -163,6 +167,21 @@ def test_a_plugin_that_fails_in_mid_render_leaves_one_line_and_nothing_else(run,
     run("render", source, "-o", "out.mp3", flag, cue.spec(kind, fault=fault), fails=f"Cue {kind} {message}")
     assert sorted(path.name for path in Path().iterdir()) == ["in.csv", "in.wav"]
     needs.eventually(lambda: not cue.hosts())
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM"])
+def test_a_signal_ends_a_render_whose_plugin_hangs(how):
+    soundfile.write("in.wav", np.full(4096, cue.SAMPLE), RATE, "FLOAT")
+    words = ["render", "in.wav", "-o", "out.wav", "--effect", cue.spec("Effect", fault=cue.HANG)]
+    environment = os.environ | {"SOSTENUTO_PLUGIN_TIMEOUT": "600"}
+    command = [sys.executable, "-m", "sostenuto.app.cli", *words]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as render:
+        needs.eventually(lambda: list(Path().glob(".*.part")))
+        [host] = cue.hosts(render.pid)
+        time.sleep(0.2)
+        render.send_signal(getattr(signal, how))
+        assert "Traceback" not in render.communicate(timeout=90)[1] and render.returncode
+    assert [path.name for path in Path().iterdir()] == ["in.wav"] and not cue.alive(host)
 
 
 def test_a_file_of_several_plugins_asks_for_a_name(run, tune):
