@@ -42,5 +42,6 @@ def with_preset(rig: Rig, name: str) -> Rig:
     """Replace how the rig listens. Its devices, rack, tuning and the player's other controls stay."""
     if not (preset := PRESETS.get(name.casefold())):
         raise SostenutoError(f"there is no preset {name!r}; choose from {', '.join(PRESETS)}")
-    settings = Settings(tuning=rig.settings.tuning, **preset.settings)
+    kit = rig.settings.kit if preset is PRESETS["drums"] else ""
+    settings = Settings(tuning=rig.settings.tuning, kit=kit, **preset.settings)
     return replace(rig, settings=settings, controls=replace(rig.controls, **{"expression": False} | preset.controls))

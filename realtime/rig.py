@@ -2,9 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..core.errors import SostenutoError, require_range
+from ..core.formats.midi_messages import bend_range
 from ..core.settings import DRUMS, MOST_CHANNELS, Settings
 from .scales import Scale
 
@@ -126,6 +127,7 @@ class Rig:
     """A device's name or a file; None is the default device."""
     channel: int | None = None
     settings: Settings = field(default_factory=Settings)
+    """Its `bend_range` becomes the one that the MIDI is sent with."""
     controls: Controls = field(default_factory=Controls)
     midi_in: str | None = None
     """The port of a foot controller or keyboard."""
@@ -141,6 +143,7 @@ class Rig:
     """From 0, the input alone, to 1, the synths alone."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", replace(self.settings, bend_range=bend_range(self.mpe)))
         require_range("the mix", self.mix, 0, 1)
         if self.channel is not None:
             require_range("the input channel", self.channel, 1, MOST_CHANNELS)
@@ -158,9 +161,3 @@ class Rig:
     def monitored(self) -> bool:
         """Speakers feed back into a microphone, so nothing is played unless it was asked for."""
         return self.output is not None or bool(self.synths)
-
-    @property
-    def hears_drums(self) -> bool:
-        if self.settings.drums is None:
-            return DRUMS in map(str.casefold, self.settings.instruments)
-        return self.settings.drums

@@ -46,6 +46,7 @@ _SETTINGS = {
     "tuning": _NUMBER,
     "bends": bool,
     "drums": bool,
+    "kit": str,
 }
 _CONTROLS = {
     "transpose": int,
@@ -109,7 +110,9 @@ def rig_from_text(text: str, name: str = "the rig") -> Rig:
 
 def rig_to_data(rig: Rig) -> dict[str, Any]:
     """The file's tables, fit for JSON too. What is unset or empty is left out."""
-    return {"version": FORMAT_VERSION} | _lean(asdict(rig))
+    data = asdict(rig)
+    del data["settings"]["bend_range"]  # it follows from `mpe`
+    return {"version": FORMAT_VERSION} | _lean(data)
 
 
 def rig_from_data(data: Any) -> Rig:
@@ -125,6 +128,10 @@ def _remedy(line: str) -> str:
         return "put a Windows path in single quotes"
     if re.search("[“”„‘’]", line):
         return 'use straight quotes, as in "text"'
+    if re.search("[\u00a0\u2000-\u200b\u202f\u3000]", line):
+        return "the line has a non-breaking or special space, so type its spaces afresh"
+    if line.startswith("```"):
+        return "delete the lines of backticks"
     return "check the TOML there"
 
 

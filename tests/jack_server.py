@@ -6,8 +6,10 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import deque
 
 import numpy as np
+import pytest
 
 from . import needs
 
@@ -16,6 +18,8 @@ RATE, PERIOD = 48_000, 256
 
 class JackServer:
     def __init__(self, name):
+        if sys.platform == "win32":
+            pytest.skip("needs a JACK server and POSIX signals, which Windows does not have")
         needs.program("jackd", "jackd2")
         needs.need(ctypes.util.find_library("portaudio"), "the package libportaudio2")
         self.name, self.clients, self.commands, self.others = name, [], [], []
@@ -120,6 +124,9 @@ class Microphone:
     def seconds(self):
         return self._at / RATE
 
+    def remaining(self):
+        return self._audio[self._at :]
+
     def play(self, audio, wait=True):
         self._audio = np.zeros(0, np.float32)
         self._at, self._audio = 0, audio
@@ -152,12 +159,41 @@ class Synth:
         return {key for key, on in state.items() if on}
 
 
-class Speakers:
-    def __init__(self, server, name="Speakers"):
-        self.client, self._blocks = server.client(name), []
-        self.port = self.client.inports.register("in")
-        self.client.set_process_callback(lambda _: self._blocks.append(self.port.get_array().copy()))
+class Controller:
+    """A keyboard with pedals and knobs."""
+
+    def __init__(self, server, name="Controller"):
+        self.client, self._waiting = server.client(name), deque()
+        self.port = self.client.midi_outports.register("out")
+        self.client.set_process_callback(self._process)
         self.client.activate()
+
+    def _process(self, _):
+        self.port.clear_buffer()
+        while self._waiting:
+            self.port.write_midi_event(0, self._waiting.popleft())
+
+    def send(self, *message):
+        self._waiting.append(bytes(message))
+
+
+class Speakers:
+    """Keeps what it is played. `began` is JACK's frame time of the first sample."""
+
+    def __init__(self, server, name="Speakers"):
+        self.client, self._blocks, self.began = server.client(name), [], None
+        self.port = self.client.inports.register("in")
+        self.client.set_process_callback(self._process)
+        self.client.activate()
+
+    def _process(self, _):
+        if not self._blocks:
+            self.began = self.client.last_frame_time
+        self._blocks.append(self.port.get_array().copy())
+
+    def forget(self):
+        self._blocks = []
+        needs.eventually(lambda: self._blocks)
 
     @property
     def audio(self):

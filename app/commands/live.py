@@ -1,18 +1,22 @@
 """`live` and `recover`."""
 
-import signal
 import threading
 import warnings
 from argparse import Namespace
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ...core.errors import SostenutoError
 from ...core.formats.files import require_file, require_free
+from ...realtime.devices.signals import stop_on_signals
+from ...realtime.rig import Rig
 from ...realtime.rig_file import write_rig
 from ...realtime.session import take
+from ...realtime.session.input import ROOM_SECONDS, measure_room
 from ...realtime.session.loop import Session
-from ..display import Display
-from ..setups import rig_from
+from ..display import Display, delays
+from ..setups import MEASURED_GATE, rig_from
 from ..terminal import mention_compiling, plural, say, show
 
 
@@ -20,31 +24,48 @@ def live(options: Namespace) -> None:
     rig = rig_from(options)
     if options.save_rig:
         require_free([options.save_rig], force=options.force)
+    mention_compiling()
+    if options.gate == MEASURED_GATE:
+        rig = _with_measured_gate(rig)
+    if options.save_rig:
         write_rig(rig, options.save_rig)
         show(options.save_rig)
         return
-    mention_compiling()
+    session = _perform(rig, options, options.tempo)
+    status = session.status
+    dropouts = plural(status.dropouts, "dropout")
+    _say_if_heard(f"Heard {status.seconds:.1f} s, with {dropouts} and {status.lost_seconds:.2f} s lost.")
+    for path in filter(None, (options.record, options.record_audio)):
+        _say_if_heard(f"Saved {path}")
+
+
+def _with_measured_gate(rig: Rig) -> Rig:
+    say(f"Measuring the room: keep quiet for {ROOM_SECONDS:g} s.")
+    gate = measure_room(rig.input, rig.channel)
+    say(f"The gate is at {gate:g} dBFS; --gate {gate:g} sets it again.")
+    return replace(rig, controls=replace(rig.controls, gate=gate))
+
+
+def _perform(rig: Rig, options: Namespace, tempo: float) -> Session:
     stop = threading.Event()
     display = Display(stop)
-    keep = {name: getattr(options, name) for name in ("record", "record_audio", "tempo", "force")}
-    try:
-        with Session(rig, display.hear, display.tell, **keep) as session:
-            for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-                if hasattr(signal, name):
-                    signal.signal(getattr(signal, name), lambda *_: stop.set())
+    keep = {"record": options.record, "record_audio": options.record_audio, "force": options.force}
+    with closing(display):
+        session = Session(rig, display.hear, display.tell, tempo=tempo, **keep)
+        with stop_on_signals(stop.set), session, warnings.catch_warnings():
             warnings.showwarning = display.tell
             playing = f", playing to {', '.join(session.outputs)}" if session.outputs else ""
+            say(f"The delay is {delays(session.status)}.")
             say(f"Listening to {session.input_name} at {session.rate} Hz{playing}. Ctrl-C stops.")
             display.start(session.status)
             session.run(stop)
-    finally:
-        display.close()
-    status = session.status
-    say(
-        f"Heard {status.seconds:.1f} s, with {plural(status.dropouts, 'dropout')} and {status.lost_seconds:.2f} s lost."
-    )
-    for path in filter(None, (options.record, options.record_audio)):
-        say(f"Saved {path}")
+    return session
+
+
+def _say_if_heard(message: str) -> None:
+    """The terminal may have been closed, which must not stop the take from being finished."""
+    with suppress(OSError):
+        say(message)
 
 
 def recover(options: Namespace) -> None:

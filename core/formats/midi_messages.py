@@ -15,6 +15,11 @@ _CHANNELS = 16
 _BEND_RANGE_PARAMETER, _MPE_ZONE_PARAMETER = 0, 6
 
 
+def bend_range(mpe: bool) -> int:
+    """The semitones of a full pitch bend."""
+    return MPE_BEND_RANGE if mpe else BEND_RANGE
+
+
 @dataclass(frozen=True, slots=True)
 class Expression:
     """How loud a held note is from now on."""
@@ -100,6 +105,15 @@ class MidiEncoder:
         self._expression.clear()
         return messages
 
+    def leaving(self) -> list[bytes]:
+        """Close, and undo the opening, for a synth that another encoder will play next."""
+        messages = self.closing()
+        if self._mpe:
+            messages += _parameter(0, _MPE_ZONE_PARAMETER, 0)
+            for channel in sorted(self._free):
+                messages += _parameter(channel, _BEND_RANGE_PARAMETER, BEND_RANGE)
+        return messages
+
     def panic(self) -> list[bytes]:
         """Silence the synth, even of notes that came from elsewhere."""
         controls = SUSTAIN, ALL_NOTES_OFF
@@ -161,8 +175,7 @@ class MidiEncoder:
             self._bent.add(channel)
         else:
             self._bent.discard(channel)
-        widest = MPE_BEND_RANGE if self._mpe else BEND_RANGE
-        value = max(0, min(16383, round(8192 * (1 + semitones / widest))))
+        value = max(0, min(16383, round(8192 * (1 + semitones / bend_range(self._mpe)))))
         return bytes((PITCH_BEND | channel, value & 127, value >> 7))
 
 

@@ -17,12 +17,11 @@ Thing = TypeVar("Thing", bound=Closable)
 
 
 class Reconnecting(Generic[Thing]):
-    """Holds what `connect` returns. After `lose`, `thing` is None until a thread has connected again."""
+    """Holds `first`, and later what `connect` returns. After `lose`, `thing` is None until a thread has it back."""
 
-    def __init__(self, connect: Callable[[], Thing]) -> None:
+    def __init__(self, first: Thing, connect: Callable[[], Thing]) -> None:
         self._connect, self._closed, self._lock = connect, threading.Event(), threading.Lock()
-        self.first = connect()
-        self.thing: Thing | None = self.first
+        self.thing: Thing | None = first
 
     def lose(self) -> None:
         lost, self.thing = self.thing, None
@@ -32,8 +31,9 @@ class Reconnecting(Generic[Thing]):
     def close(self) -> None:
         with self._lock:
             self._closed.set()
-        if self.thing:
-            self.thing.close()
+        thing, self.thing = self.thing, None
+        if thing:
+            thing.close()
 
     def _retry(self, lost: Thing) -> None:
         lost.close()

@@ -1,1 +1,1 @@
-"""A live set: its loop and its takes."""
+"""A live set: its input, playing controls, monitor and takes, and the loop that joins them."""

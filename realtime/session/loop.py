@@ -1,58 +1,47 @@
-"""The live loop: input, effects, engine, and everything that the notes go to."""
+"""The live loop: input, effects, engine, controls, and everything that the notes go to."""
 
 import gc
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from ...core.errors import SostenutoError
+from ...core.formats.midi_messages import CONTROL, Expression, Performed
 from ...core.formats.midi_writer import check_tempo
-from ...core.instruments import orchestra
-from ...core.notes import Event, NoteOn
-from ...core.settings import DEFAULT_TEMPO
-from ..devices.audio import Microphone, Playback, open_input
-from ..devices.ports import Router
-from ..devices.reconnect import Reconnecting
-from ..engine import Engine
-from ..rack.effects import Effects, require_live
-from ..rack.monitor import BLOCK, Monitor
+from ...core.kit import HIT_LATENCY_MS, wants_pitches
+from ...core.notes import Event, Note, NoteOn
+from ...core.settings import DEFAULT_TEMPO, DRUMS, Settings
+from ..devices.bell import Bell
+from ..devices.changes import Change
 from ..rig import Rig
-from ..spectrum.downmix import Downmix
-from ..spectrum.resample import Resampler
+from .input import ROOM_SECONDS, Block, check_room_seconds
+from .parts import Parts
+from .performer import Outcome, Performer
+from .requests import Requests
+from .rest import NAP_SECONDS, Rest
+from .status import Status
 from .take import Take, check_paths
 
-_POLL_SECONDS = 0.001
-_CHECK_SECONDS = 0.05
-_LOST_SECONDS = 0.5
-_LOUDEST = 4.0  # a wild sample must not deafen the engine, whose sense of level recovers slowly
+_CHECK_SECONDS = 0.2
+_DROPOUT_SECONDS = 0.6  # one stall shows in the input and the output, at up to two checks apart
 _METER_SECONDS = 0.25
 _RING_OUT_SECONDS = 1.0
-
-
-@dataclass
-class Status:
-    """A view of the session for other threads."""
-
-    seconds: float = 0.0
-    level: float = 0.0
-    """The input's recent peak, where 1 is full scale."""
-    load: float = 0.0
-    """The share of real time that the work takes."""
-    dropouts: int = 0
-    lost_seconds: float = 0.0
-    connected: bool = True
-    sounding: list[NoteOn] = field(default_factory=list)
-    instruments: dict[str, float] = field(default_factory=dict)
+_SHOWN_HITS = 6
+_LEAST_LATENCY_MS = 28
+_SWITCH_SECONDS = 0.0002
+_SILENCE = np.zeros(0, np.float32)
 
 
 class Session:
-    """Opens a rig. `hear` gets each batch of events and `tell` each message for the player; neither may block."""
+    """Opens a rig. `hear` gets each batch of events as sent, and `tell` each message for the player; neither may block.
+
+    One thread calls `run`. Any other may call `change`, `panic`, `mute` and `measure_room` meanwhile.
+    """
 
     def __init__(
         self,
@@ -65,140 +54,258 @@ class Session:
         tempo: float = DEFAULT_TEMPO,
         force: bool = False,
     ) -> None:
-        self._hear, self._tell, self.status = hear, tell, Status()
         check_tempo(tempo)
         check_paths(record, record_audio, [Path(rig.input or "")], force)
-        orchestra([*rig.routes, *rig.settings.instruments])
-        require_live(rig.effects + rig.post_effects)
-        self._rig, self._started = rig, False
-        with ExitStack() as parts:
-            self._input = parts.enter_context(closing(Reconnecting(self._connect)))
-            source = self._input.first
-            self.input_name, self.rate = source.name, source.rate
-            self.engine, self._downmix = Engine(self.rate, rig.settings), Downmix(self.rate)
-            self._effects = Effects(rig.effects, self.rate, 1, BLOCK)
-            self._monitor = parts.enter_context(closing(Monitor(rig, self.rate))) if rig.monitored else None
-            self._router = self._open_ports(
-                bool(record or record_audio or rig.monitored or isinstance(source, Playback))
-            )
-            if self._router:
-                parts.callback(self._router.close)
-            self._resampler: Resampler | None = None
-            source.start()  # only now, when all compiling and loading is done
-            self._started = True
-            self._take = Take(record, record_audio, self.rate, tempo, rig.mpe, tell) if record or record_audio else None
-            self._parts = parts.pop_all()
-        self.outputs = (self._router.names if self._router else []) + ([self._monitor.name] if self._monitor else [])
+        self._hear, self._tell, self.status = hear, tell, Status()
+        self.notes: list[Note] = []
+        """What `record` holds, once the session has ended."""
+        self._performer, self._rest, self._changing = Performer(rig.controls), Rest(), threading.Lock()
+        self._glitches, self._last_dropout, self._checked = 0, -_DROPOUT_SECONDS, 0.0
+        recording = bool(record or record_audio)
+        with ExitStack() as opened:
+            bell = opened.enter_context(closing(Bell()))
+            self._requests = Requests(bell)
+            self._parts = opened.enter_context(closing(Parts(rig, bell, tell, recording)))
+            self.rate = self._parts.input.rate
+            self._take = Take(record, record_audio, self.rate, tempo, rig.mpe, tell) if recording else None
+            self._opened = opened.pop_all()
+        self._show_delays()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         """The notes and the take are made safe before any device is closed, since that may hang."""
-        with self._parts:
+        self._requests.close()
+        with self._opened:
             try:
-                self._publish(self.engine.flush(), 0)
+                self._flush()
             finally:
                 if self._take:
-                    self._take.finish(self.engine.seconds)
+                    self.notes = self._take.finish(self._now)
+
+    @property
+    def rig(self) -> Rig:
+        return self._parts.rig
+
+    @property
+    def input_name(self) -> str:
+        return self._parts.input.name
+
+    @property
+    def outputs(self) -> list[str]:
+        parts = self._parts
+        return parts.router.names + ([parts.monitor.name] if parts.monitor else [])
 
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set, or a file ends."""
         gc.freeze()  # a full collection of all that numba has loaded would take longer than a frame
-        while not stop.is_set() and (source := self._input.thing):
-            self._follow(source, stop)
-            if source.finished:
-                self._ring_out(stop)
-                return
-            if not stop.is_set():
-                self._reconnect(source.name, stop)
-
-    def _connect(self) -> Microphone | Playback:
-        source = open_input(self._rig.input, self._rig.channel)
-        if self._started:
-            source.start()
-        return source
-
-    def _open_ports(self, optional: bool) -> Router | None:
-        """A session with other work to do goes on without the virtual port, if the system has none."""
-        rig = self._rig
+        usual_switch = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)  # or a thread that prepares a change would keep the GIL for 5 ms
         try:
-            return Router(rig.midi_out, rig.routes, rig.mpe, self._tell) if rig.midi else None
-        except SostenutoError as error:
-            if not optional or rig.midi_out or rig.routes:
-                raise
-            self._tell(f"no MIDI is being sent: {error}")
-            return None
+            while not (stop.is_set() or self._parts.input.finished):
+                self._sleep()
+                self._step()
+            self._ring_out(stop)
+        finally:
+            self._requests.close()
+            sys.setswitchinterval(usual_switch)
 
-    def _follow(self, source: Microphone | Playback, stop: threading.Event) -> None:
-        """Returns when the input ends or falls silent. A stall of our own does not count towards that."""
-        self._resampler = None if source.rate == self.rate else Resampler(source.rate, self.rate)
-        glitches, starved, checked = source.glitches, -_LOST_SECONDS, 0.0
-        while not (stop.is_set() or source.finished or starved > _LOST_SECONDS):
-            began = time.perf_counter()
-            dropped, block = source.read()
-            if dropped:
-                self._skip(dropped / source.rate)
-            if len(block):
-                self._process(block, began)
-            if began - checked > _CHECK_SECONDS:
-                self.status.dropouts += bool(source.glitches - glitches)
-                checked, glitches = began, source.glitches
-                self._check()
-            time.sleep(_POLL_SECONDS * (4 if isinstance(source, Playback) else 1))
-            starved = 0.0 if len(block) else starved + min(time.perf_counter() - began, _CHECK_SECONDS)
+    def change(self, rig: Rig) -> None:
+        """Open and load whatever differs, and then switch between two blocks. If that fails, nothing changes."""
+        with self._changing, Change() as change:
+            self._parts.prepare(rig, change)
+            self._requests.call(lambda: self._commit(rig, change))
 
-    def _process(self, block: np.ndarray, began: float) -> None:
-        mono = self._downmix.process(np.where(np.isfinite(block), block, np.float32(0)).clip(-_LOUDEST, _LOUDEST))
-        mono = self._resampler.process(mono) if self._resampler else mono
-        shaped = self._effects.process(mono[:, None])[:, 0]
-        self._publish(self.engine.process(shaped), mono, shaped)
-        status, seconds = self.status, max(len(mono), 1) / self.rate
-        status.level = max(float(np.abs(mono).max(initial=0)), status.level * 0.1 ** (seconds / _METER_SECONDS))
-        status.load += min(1, seconds) * ((time.perf_counter() - began) / seconds - status.load)
+    def panic(self) -> None:
+        """Release every note and pedal, and tell every synth to fall silent."""
+        self._requests.post(self._panic)
 
-    def _publish(self, events: list[Event], kept: np.ndarray | int, dry: np.ndarray | None = None) -> None:
-        if events:
-            if self._router:
-                self._router.play(events)
-            self._hear(events)
-            self.status.sounding, self.status.instruments = self.engine.sounding, self.engine.instruments
-        if self._monitor:
-            self._monitor.play(events, np.zeros(0, np.float32) if dry is None else dry)
-        self.status.seconds = self.engine.seconds
+    def mute(self, muted: bool) -> None:
+        self._requests.post(lambda: self._send(self._performer.mute(muted, self._now)))
+
+    def measure_room(self, seconds: float = ROOM_SECONDS) -> float:
+        """Listen for so long, and return a gate in dBFS that lies just above what was heard."""
+        check_room_seconds(seconds)
+        time.sleep(seconds)
+        return self._requests.call(lambda: self._parts.input.room_gate(seconds))
+
+    @property
+    def _now(self) -> float:
+        return self._parts.engine.seconds
+
+    def _sleep(self) -> None:
+        parts = self._parts
+        if self._rest.resting:
+            parts.input.wait(round(NAP_SECONDS * self.rate), self._rest.wake_level)
+        elif parts.rig.effects or parts.monitor:
+            parts.input.wait(1)
+        else:
+            parts.input.wait(parts.engine.needed)
+
+    def _step(self) -> None:
+        began, source = time.perf_counter(), self._parts.input
+        block = source.read()
+        if source.connected != self.status.connected:
+            self._report_input(source.connected)
+        if block.lost:
+            self._skip(block.lost)
+        if len(block.samples):
+            self._process(block)
+            seconds = len(block.samples) / self.rate
+            self.status.load += min(1, seconds) * ((time.perf_counter() - began) / seconds - self.status.load)
+        for message in self._parts.midi_in.receive() if self._parts.midi_in else ():
+            self._receive(message)
+        self._requests.serve()
+        if began - self._checked > _CHECK_SECONDS:
+            self._checked = began
+            self._check()
+
+    def _process(self, block: Block) -> None:
+        parts, controls, status = self._parts, self._performer.controls, self.status
+        seconds = len(block.samples) / self.rate
+        shaped = parts.effects.process(block.samples[:, None])[:, 0]
+        controls.gate.process(block.peak, seconds)
+        events = self._performer.hear(parts.engine.process(shaped), parts.engine)
+        self._send(events, kept=block.samples, dry=shaped)
+        if controls.playing or parts.monitor and not parts.monitor.silent:
+            self._rest.wake()
+        else:
+            self._rest.process(block.peak, seconds, controls.gate.level)
+        status.level = max(block.peak, status.level * 0.1 ** (seconds / _METER_SECONDS))
+        status.gate_open, status.resting = controls.gate.is_open, self._rest.resting
+
+    def _send(
+        self,
+        events: Sequence[Performed],
+        keys: Sequence[Performed] = (),
+        *,
+        kept: np.ndarray | int = 0,
+        dry: np.ndarray = _SILENCE,
+    ) -> None:
+        """`keys` go to the rack alone. `kept` is the take's audio, or a count of samples that were lost."""
+        parts, notes = self._parts, []
+        if events or keys:
+            self._rest.wake()
+            parts.router.play(events)
+        if parts.monitor:
+            parts.monitor.play([*events, *keys], dry, muted=self._performer.controls.muted)
+        if events and (notes := [event for event in events if not isinstance(event, Expression)]):
+            self._hear(notes)
+            self._show_notes(notes)
+        self.status.seconds = self._now
         if self._take:
-            self._take.add(events, kept, self.status.seconds)
+            self._take.add(notes, kept, self.status.seconds)
+
+    def _act(self, outcome: Outcome) -> None:
+        self._send(outcome.notes, outcome.keys)
+        self._show_pedals()
+
+    def _receive(self, message: bytes) -> None:
+        parts = self._parts
+        self._rest.wake()
+        if message[0] & 0xF0 == CONTROL:
+            parts.effects.control(message[1], message[2])
+            if parts.monitor:
+                parts.monitor.mixer.control(message[1], message[2])
+        if outcome := self._performer.receive(message, self._now):
+            self._act(outcome)
+        elif parts.monitor:
+            parts.monitor.mixer.send(message)
+
+    def _commit(self, rig: Rig, change: Change) -> None:
+        """Notes end first if the engine that heard them, or the port that they went to, is about to be replaced."""
+        parts, performer, now = self._parts, self._performer, self._now
+        if parts.interrupts_notes(rig):
+            self._send(performer.release(now))
+        if rig.midi_in != parts.rig.midi_in:
+            self._act(performer.unplug(now))
+        self._act(performer.change(rig.controls, now))
+        monitor = parts.monitor
+        change.commit()
+        if parts.monitor and parts.monitor is not monitor:
+            parts.monitor.play(performer.pedals.sounding + performer.keys_sounding, _SILENCE)
+        self._glitches, self.status.connected = parts.glitches, parts.input.connected
+        self._rest.wake()
+        self._show_delays()
+
+    def _panic(self) -> None:
+        self._act(self._performer.panic(self._now))
+        self._parts.router.panic()
+        if self._parts.monitor:
+            self._parts.monitor.mixer.panic()
 
     def _skip(self, seconds: float) -> None:
-        self.status.dropouts += 1
+        """Notes that a pedal holds go on through the gap."""
+        engine = self._parts.engine
+        self._count_dropout()
         self.status.lost_seconds += seconds
-        self._publish(self.engine.skip(seconds), round(seconds * self.rate))
+        self._send(self._performer.hear(engine.skip(seconds), engine), kept=round(seconds * self.rate))
+
+    def _report_input(self, connected: bool) -> None:
+        parts, self.status.connected = self._parts, connected
+        if connected:
+            self._tell(f"the audio input {self.input_name!r} is back")
+            return
+        self._send(self._performer.release(self._now))
+        self.status.level = 0.0
+        if parts.monitor:
+            parts.monitor.rest()
+        if self._take:
+            self._take.save(self._now)
+        remedy = "replug it or restart its server"
+        self._tell(f"the audio input {self.input_name!r} has stopped, so its notes are released; {remedy}")
 
     def _check(self) -> None:
-        if self._router:
-            self._router.check()
-        if self._monitor and self._monitor.check():
-            self._tell(f"the audio output {self._monitor.name!r} has stopped; replug it, and it will be used again")
+        parts = self._parts
+        parts.check()
+        if parts.midi_in and parts.midi_in.check() and not parts.midi_in.present:
+            self._act(self._performer.unplug(self._now))
+        if parts.glitches != self._glitches:
+            self._glitches = parts.glitches
+            self._count_dropout()
+        self.status.instruments = parts.engine.instruments
+        self._show_pedals()
+        self._show_delays()
 
-    def _reconnect(self, name: str, stop: threading.Event) -> None:
-        lost_at, self.status.connected, self.status.level = time.monotonic() - _LOST_SECONDS, False, 0.0
-        self._publish(self.engine.skip(0), 0)
-        if self._take:
-            self._take.save(self.engine.seconds)
-        self._tell(f"the audio input {name!r} has stopped, so its notes are released; replug it or restart its server")
-        self._input.lose()
-        if self._router:
-            self._router.check(audio_lost=True)
-        while not self._input.thing and not stop.wait(_CHECK_SECONDS):
-            self._check()
-        if self._input.thing:
-            self._skip(time.monotonic() - lost_at)
-            self.status.connected = True
-            self._tell(f"the audio input {name!r} is back")
+    def _count_dropout(self) -> None:
+        if (now := time.monotonic()) - self._last_dropout > _DROPOUT_SECONDS:
+            self._last_dropout = now
+            self.status.dropouts += 1
+
+    def _flush(self) -> None:
+        engine = self._parts.engine
+        self._send(self._performer.hear(engine.flush(), engine) + self._performer.release(self._now))
 
     def _ring_out(self, stop: threading.Event) -> None:
-        self._publish(self.engine.flush(), 0)
-        for _ in range(round(_RING_OUT_SECONDS / _CHECK_SECONDS)):
-            if self._monitor and not stop.is_set():
-                self._monitor.play([], np.zeros(round(_CHECK_SECONDS * self.rate), np.float32))
-                time.sleep(_CHECK_SECONDS)
+        """Let the synths' tails sound after a file has ended."""
+        if stop.is_set() or not (monitor := self._parts.monitor):
+            return
+        self._flush()
+        began, played = time.monotonic(), 0
+        while played < _RING_OUT_SECONDS * self.rate and not stop.is_set():
+            time.sleep(0.005)
+            due = round((time.monotonic() - began) * self.rate)
+            monitor.play([], np.zeros(due - played, np.float32))
+            played = due
+
+    def _show_notes(self, events: Sequence[Event]) -> None:
+        status = self.status
+        status.sounding = self._performer.pedals.sounding
+        if hits := [event for event in events if isinstance(event, NoteOn) and event.instrument == DRUMS]:
+            status.hits = (status.hits + hits)[-_SHOWN_HITS:]
+
+    def _show_pedals(self) -> None:
+        status, pedals = self.status, self._performer.pedals
+        status.muted = self._performer.controls.muted
+        status.sustain, status.sostenuto = pedals.sustain, pedals.sostenuto
+
+    def _show_delays(self) -> None:
+        parts, status = self._parts, self.status
+        status.delay = parts.input.latency + parts.effects.latency + _engine_delay(parts.rig.settings)
+        status.monitor_delay = status.delay + parts.monitor.delay if parts.monitor else None
+
+
+def _engine_delay(settings: Settings) -> float:
+    """Real instruments cannot be told as quickly as the lowest setting asks."""
+    return (max(settings.latency, _LEAST_LATENCY_MS) if wants_pitches(settings) else HIT_LATENCY_MS) / 1000

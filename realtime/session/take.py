@@ -10,6 +10,7 @@ import wave
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import astuple
+from itertools import groupby
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -18,7 +19,7 @@ import numpy as np
 from ...core.errors import SostenutoError
 from ...core.formats.files import require_free
 from ...core.note_files import SUFFIXES, write_notes
-from ...core.notes import Bend, Event, NoteOff, NoteOn, to_notes
+from ...core.notes import Bend, Event, Note, NoteOff, NoteOn, to_notes
 from ...core.settings import DEFAULT_TEMPO
 
 JOURNAL_VERSION = 1
@@ -76,7 +77,8 @@ class Take:
     def add(self, events: Sequence[Event], audio: np.ndarray | int, seconds: float) -> None:
         """`audio` is mono samples, or a count of samples that were lost."""
         self._events += events
-        self._blocks.append(audio)
+        if self._audio:
+            self._blocks.append(audio)
         if seconds - self._flushed >= _FLUSH_SECONDS:
             self._flush(seconds)
 
@@ -86,14 +88,18 @@ class Take:
         if notes := self._notes:
             self._jobs.put(lambda: _convert(draft_of(notes), notes))
 
-    def finish(self, seconds: float) -> None:
+    def finish(self, seconds: float) -> list[Note]:
+        """Write the files, and return the notes that were recorded."""
         self._flush(seconds)
         self._jobs.put(None)
         self._writer.join()
         with suppress(OSError):
             self._files.close()
-        for path in filter(None, (self._audio, self._notes)):
-            recover(draft_of(path), path)
+        try:
+            return recover(draft_of(self._notes), self._notes) if self._notes else []
+        finally:
+            if self._audio:
+                recover(draft_of(self._audio), self._audio)
 
     def _flush(self, seconds: float) -> None:
         events, blocks, self._events, self._blocks, self._flushed = self._events, self._blocks, [], [], seconds
@@ -103,17 +109,17 @@ class Take:
         if self._journal:
             rows = [[_WORDS[type(event)], *astuple(event)] for event in events] + [["time", round(seconds, 4)]]
             self._journal.write("".join(json.dumps(row) + "\n" for row in rows))
-        for block in blocks:
-            pieces = [block] if isinstance(block, np.ndarray) else _silence(block, self._rate)
-            for piece in pieces if self._wave else ():
-                if self._wave and self._wave.tell() + len(piece) > _MOST_SAMPLES:
-                    self._wave = None
-                    raise SostenutoError(
-                        "the audio has reached the 4 GB that a WAV file holds; start a new take to keep more"
-                    )
-                if self._wave:
-                    words = (np.clip(piece, -1, 1) * (2**23 - 1)).round().astype("<i4")
-                    self._wave.writeframes(words.view(np.uint8).reshape(-1, 4)[:, :3].tobytes())
+        for piece in _pieces(blocks, self._rate):
+            self._write_audio(piece)
+
+    def _write_audio(self, samples: np.ndarray) -> None:
+        if not self._wave:
+            return
+        if self._wave.tell() + len(samples) > _MOST_SAMPLES:
+            self._wave = None
+            raise SostenutoError("the audio has reached the 4 GB that a WAV file holds; start a new take to keep more")
+        words = (np.clip(samples, -1, 1) * (2**23 - 1)).round().astype("<i4")
+        self._wave.writeframes(words.view(np.uint8).reshape(-1, 4)[:, :3].tobytes())
 
     def _work(self) -> None:
         told = False
@@ -126,25 +132,32 @@ class Take:
                 told = True
 
 
-def recover(draft: Path, path: Path) -> None:
-    """Turn a draft into the finished file."""
+def recover(draft: Path, path: Path) -> list[Note]:
+    """Turn a draft into the finished file, and return its notes if it holds any."""
     try:
         if path.suffix.lower() == ".wav":
             draft.replace(path)
-        else:
-            _convert(draft, path)
-            draft.unlink()
+            return []
+        notes = _convert(draft, path)
+        draft.unlink()
+        return notes
     except OSError as error:
         raise SostenutoError(
             f"cannot finish {path}: {error.strerror}; mend that and run `sostenuto recover`"
         ) from error
 
 
-def _silence(count: int, rate: int) -> Iterator[np.ndarray]:
-    return (np.zeros(min(rate, count - start), np.float32) for start in range(0, count, rate))
+def _pieces(blocks: list[np.ndarray | int], rate: int) -> Iterator[np.ndarray]:
+    """Runs of samples joined, and silence for those that were lost, a second at a time."""
+    for lost, run in groupby(blocks, lambda block: isinstance(block, int)):
+        if lost:
+            count = int(sum(run))
+            yield from (np.zeros(min(rate, count - start), np.float32) for start in range(0, count, rate))
+        else:
+            yield np.concatenate(list(run))
 
 
-def _convert(journal: Path, path: Path) -> None:
+def _convert(journal: Path, path: Path) -> list[Note]:
     events: list[Event] = []
     with journal.open(encoding="utf-8", errors="replace") as lines:
         try:
@@ -162,5 +175,7 @@ def _convert(journal: Path, path: Path) -> None:
                 else:
                     events.append(_KINDS[word](*fields))
     end = max([end, *(event.emitted for event in events[-1:])])
-    notes = to_notes(events + [NoteOff(end, pitch, "", end) for pitch in range(128)])
+    played = {(event.instrument, event.pitch) for event in events}
+    notes = to_notes(events + [NoteOff(end, pitch, instrument, end) for instrument, pitch in played])
     write_notes(notes, path, tempo=header.get("tempo", DEFAULT_TEMPO), mpe=header.get("mpe", False))
+    return notes

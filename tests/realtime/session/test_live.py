@@ -1,7 +1,9 @@
 """`sostenuto live` on a real JACK server."""
 
+import os
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from sostenuto.core import Note, read_audio, read_notes
 from sostenuto.offline import transcribe
 
 from ... import needs
-from ...jack_server import RATE, Command, Microphone, Speakers, Synth
+from ...jack_server import RATE, Command, Controller, Microphone, Speakers, Synth
 from ...needs import eventually
 from ...sounds import TUNE, assert_same, offline, pitch_strength, play
 
@@ -27,8 +29,9 @@ def compiled():
 
 def test_the_right_notes_reach_a_real_port_with_none_left_on(server, run):
     microphone, synth = Microphone(server, channels=3), Synth(server)
+    Controller(server)
     listing = run("devices").out
-    assert "Microphone" in listing and "Synth:in" in listing
+    assert "Microphone" in listing and "Synth:in" in listing and "MIDI inputs\n  Controller:out" in listing
     live = server.sostenuto("live", "--input", "micro", "--channel", 3, "--midi-out", "SYNTH", "--record", "take.mid")
     microphone.play(play(TUNE, RATE))
     assert live.finish() == 0
@@ -51,13 +54,13 @@ def test_fluidsynth_sounds_the_notes_from_the_virtual_port(server):
     assert [pitch_strength(speakers.audio, RATE, pitch) > 0.01 for pitch in (60, 62, 64, 67)] == [1, 0, 1, 1]
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_releases_every_note_and_finishes_the_take(server, how):
     microphone, synth = Microphone(server), Synth(server)
     live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", "--record", "take.mid")
     microphone.play(HELD, wait=False)
     eventually(lambda: synth.held)
-    assert live.finish(how) == 0
+    assert live.finish(getattr(signal, how)) == 0
     assert not synth.held and [note.pitch for note in read_notes("take.mid")] == [69]
     assert not list(Path().glob("*.unfinished"))
 
@@ -70,6 +73,18 @@ def test_instruments_go_to_their_own_ports_and_channels(server):
     live.finish()
     assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 76]), bytes([0x80, 76])]
     assert [data[:2] for _, data in other.messages] == [bytes([0x94, 40]), bytes([0x84, 40])]
+
+
+def test_the_pipe_the_port_and_the_take_all_get_the_notes_as_sent(server):
+    microphone, synth = Microphone(server), Synth(server)
+    controls = "--transpose", -1, "--scale", "C major", "--velocity-curve", "fixed", "--expression", "--gate", -50
+    live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", "--record", "take.csv", *controls)
+    microphone.play(np.r_[MELODY / 1000, MELODY])
+    assert live.finish() == 0 and live.said("The delay is about 65 ms")
+    assert [tuple(data[1:]) for data in synth.ons] == [(59, 100), (62, 100), (65, 100)] and not synth.held
+    assert live.pitches("on") == live.pitches("off") == [note.pitch for note in read_notes("take.csv")] == [59, 62, 65]
+    expression = [data[2] for _, data in synth.messages if data[0] >> 4 == 11 and data[1] == 11]
+    assert len(set(expression)) > 3 and expression[-1] == 127
 
 
 def test_microphone_to_effect_to_engine_to_plugin_to_output(server):
@@ -104,8 +119,8 @@ def test_the_session_outlives_its_audio_server(server):
     server.start()
     microphone, synth = Microphone(server), Synth(server)
     eventually(lambda: synth.port.number_of_connections and microphone.client.outports[0].number_of_connections)
-    live.wait_for("is back")
-    time.sleep(0.5)
+    live.wait_for("'Microphone' is back")
+    live.wait_for("'Synth:in' is back")
     microphone.play(MELODY)
     assert live.finish() == 0
     assert [data[1] for data in synth.ons] == [60, 64, 67] and not synth.held
@@ -173,10 +188,14 @@ def test_missing_parts_are_explained(server, run):
     run("live", "--input", "system", "--channel", 9, fails="no channel 9")
     run("live", "--input", "system", "--midi-out", "nothing", fails="no MIDI port matches")
     run("live", "--input", "system", "--route", "cello=17", fails="1 to 16")
+    run("live", "--input", "system", "--midi-in", "nothing", fails="no MIDI input matches")
+    run("live", "--input", "system", "--scale", "H moll", fails="no scale")
+    run("live", "--input", "system", "--transpose", 60, fails="-48 to 48")
+    run("live", "--input", "system", "--gate", 50, fails="-90 to 0")
 
 
 def test_without_a_midi_system_the_message_says_what_to_do(run, tune):
-    if Path("/dev/snd/seq").exists() or not Path("/proc").exists():
+    if Path("/dev/snd/seq").exists() or sys.platform == "darwin":
         pytest.skip("this system has virtual MIDI ports")
     run("live", "--input", tune, "--route", "flute=2", fails="loopMIDI")
     live = Command(["live", "--input", tune])
@@ -186,7 +205,7 @@ def test_without_a_midi_system_the_message_says_what_to_do(run, tune):
 def test_without_portaudio_only_the_commands_that_need_it_complain(run, tune, monkeypatch):
     Path("absent").mkdir()
     Path("absent/sounddevice.py").write_text("raise OSError('PortAudio library not found')")
-    monkeypatch.setenv("PYTHONPATH", str(Path("absent").absolute()))
+    monkeypatch.setenv("PYTHONPATH", str(Path("absent").absolute()), prepend=os.pathsep)
     run("live", fails="apt install libportaudio2")
     run("devices", fails="apt install libportaudio2")
     assert Command(["transcribe", tune]).finish(None) == 0
