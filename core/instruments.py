@@ -4,6 +4,7 @@ import difflib
 import json
 import os
 import re
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -111,7 +112,7 @@ def read_instrument(path: Path) -> Instrument:
 
 def normal_name(text: str) -> str:
     """ "Double bass" and "double_bass" are one name."""
-    return "_".join(text.casefold().split())
+    return "_".join(unicodedata.normalize("NFC", text.casefold()).split())
 
 
 def data_folder() -> Path:

@@ -15,7 +15,7 @@ from ..errors import SostenutoError
 from ..notes import LONGEST_SECONDS
 from .audio_pieces import Piece, on_time, silence
 from .audio_sndfile import outgrew_its_header
-from .containers import Part, not_audio, open_container
+from .containers import Part, id3_size, not_audio, open_container
 
 _TIMESTAMPED = ("mov", "matroska", "mpegts", "mpeg", "avi", "asf", "flv", "mxf", "wtv")
 """In the other formats, FFmpeg makes the timestamps up."""
@@ -33,7 +33,9 @@ class FfmpegDecoder:
     """The sound track that a player would choose, with 0 s at the start of the picture or the sound."""
 
     def __init__(self, part: Part, stack: ExitStack) -> None:
-        options = {"ignore_length": "1"} if outgrew_its_header(part) else {}
+        options = {"merge_pmt_versions": "1"}  # a broadcast may move its sound to another packet identifier
+        if outgrew_its_header(part):
+            options["ignore_length"] = "1"
         self._container = container = stack.enter_context(open_container(part, **options))
         self._format = container.format.name.split(",")[0]
         self._stream = _sound_track(container, part)
@@ -163,8 +165,5 @@ def _extrapolated_length(part: Part) -> float:
 
 def _is_cut_mp3(part: Part) -> bool:
     """Only a Xing or VBRI header, in the first frame, says how many bytes there should be."""
-    head, start = part.peek(0, 10), 0
-    if head.startswith(b"ID3"):
-        start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
-    match = _XING.search(part.peek(start, 200))
+    match = _XING.search(part.peek(id3_size(part), 200))
     return bool(match) and part.size < 0.98 * int.from_bytes(match[1] or match[2])

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice, pairwise
 from pathlib import Path
@@ -18,7 +18,15 @@ _FORMATS = (
     "ogg,oma,rm,shn,tak,truehd,tta,voc,w64,wav,wtv,wv"
 )
 _OGG_FIRST_PAGE = b"OggS\0\x02" + bytes(8)
-_FLAC_HEADER = re.compile(rb'fLaC[\0\x80]\0\0"')
+_HEADERS = {b"fLaC": re.compile(rb'fLaC[\0\x80]\0\0"'), b"caff": re.compile(b"caff\0\x01\0\0desc")}
+"""FLAC and CAF do not state their size, so the next header is searched for."""
+_FILE_SIZES: dict[bytes, Callable[[bytes], int]] = {
+    b"RIFF": lambda head: 8 + int.from_bytes(head[4:8], "little"),
+    b"FORM": lambda head: 8 + int.from_bytes(head[4:8], "big"),
+    b"riff": lambda head: int.from_bytes(head[16:24], "little"),
+    b".snd": lambda head: int.from_bytes(head[4:8], "big") + int.from_bytes(head[8:12], "big"),
+}
+"""WAV, AIFF, Wave64 and AU do."""
 _SCAN_BYTES = 1 << 20
 
 
@@ -81,13 +89,33 @@ class _Window(io.RawIOBase):
 
 
 def parts_of(path: Path) -> list[Part]:
-    """The links of a chained Ogg file, or FLAC or WAV files that were joined. Decoders stop at the end of one."""
+    """The links of a chained Ogg file, or files that were joined. Decoders stop at the end of one.
+
+    An ID3 tag is left off the front of these formats, which have no place for it.
+    """
     whole = Part.whole(path)
-    finder = {b"OggS": _ogg_links, b"fLaC": _flac_headers, b"RIFF": _wav_headers}.get(whole.peek(0, 4))
-    starts = sorted({0, *islice(finder(whole), MOST_PARTS + 1)}) if finder else [0]
+    body = whole._replace(start=min(id3_size(whole), whole.end))
+    magic = body.peek(0, 4)
+    if magic == b"OggS":
+        found = _ogg_links(body)
+    elif magic in _HEADERS:
+        found = _find(body, _HEADERS[magic])
+    elif magic in _FILE_SIZES:
+        found = _sized_files(body, magic)
+    else:
+        return [whole]
+    starts = sorted({0, *islice(found, MOST_PARTS + 1)})
     if len(starts) > MOST_PARTS:
         raise SostenutoError(f"{path} is joined from over {MOST_PARTS:,} recordings; re-export it as one")
-    return [Part(path, start, end) for start, end in pairwise([*starts, whole.end])]
+    return [Part(path, body.start + start, body.start + end) for start, end in pairwise([*starts, body.size])]
+
+
+def id3_size(part: Part) -> int:
+    """The bytes of the ID3v2 tag that a part starts with, or 0."""
+    head = part.peek(0, 10)
+    if not head.startswith(b"ID3"):
+        return 0
+    return 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:])))
 
 
 def _ogg_links(whole: Part) -> Iterator[int]:
@@ -109,15 +137,12 @@ def is_multiplexed_ogg(part: Part) -> bool:
     return head.startswith(b"OggS") and part.peek(_ogg_page_size(head), 14) == _OGG_FIRST_PAGE
 
 
-def _flac_headers(whole: Part) -> Iterator[int]:
-    return _find(whole, _FLAC_HEADER)
-
-
-def _wav_headers(whole: Part) -> Iterator[int]:
+def _sized_files(whole: Part, magic: bytes) -> Iterator[int]:
+    """A large AVI is a row of RIFF chunks too, but they make one file."""
     start = 0
-    while re.fullmatch(rb"RIFF....WAVE", head := whole.peek(start, 12), re.DOTALL):
+    while (head := whole.peek(start, 24)).startswith(magic) and head[8:12] != b"AVIX":
         yield start
-        start += 8 + int.from_bytes(head[4:8], "little")
+        start += max(len(head), _FILE_SIZES[magic](head))
         if whole.peek(start, 1) == b"\0":  # padding to an even length
             start += 1
 

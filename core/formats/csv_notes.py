@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -24,6 +25,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BLANKS = ("", "na", "n/a", "nan", "null", "none", "-")
 _CONTROL_CODES = re.compile(r"\x1b\[[0-?]*[@-~]|[\x00-\x1f\x7f-\x9f]")
 _UNIT = re.compile(r"[(\[]?(s|secs?|seconds|midi|-|)[)\]]?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"\d{1,3}(?P<mark>[,. '’])\d{3}(?!(?P=mark))[.,]\d+")
+_ASIDE = re.compile(r"#(\s|$)|```")
+"""A comment or Markdown's fence, but not a spreadsheet's #REF!."""
 _RAGGED = "pitch_bend"
 """Basic Pitch's last column, which runs on for a cell a frame."""
 
@@ -58,7 +62,7 @@ def _notes(text: str, path: Path) -> list[Note]:
         if _columns(cells) == header or not notes and all(map(_UNIT.fullmatch, cells)):
             continue
         try:
-            if any(cells[len(header) :]) and header[-1] != _RAGGED:
+            if any(cells[len(header) :]) and _RAGGED not in header:
                 raise ValueError("it has more cells than the header; quote or replace any decimal commas")
             notes.append(_note(dict(zip(header, cells)), header))
         except ValueError as error:
@@ -95,16 +99,24 @@ def _rows(lines: list[str], first: int, delimiter: str, path: Path) -> Iterator[
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if any(cells) and not re.match(r"#(\s|$)", cells[0]):  # a comment, but not a spreadsheet's #REF!
+            if any(cells) and not _ASIDE.match(cells[0]):
                 yield first + reader.line_num, cells
     except csv.Error as error:
         raise SostenutoError(f"{path}, line {first + reader.line_num}: {error}; check its quotes") from None
 
 
+def _plain_number(cell: str) -> str:
+    """Without full-width forms or a decimal comma. Thousands are told by a second, different mark after them."""
+    cell = unicodedata.normalize("NFKC", cell)
+    if grouped := _THOUSANDS.fullmatch(cell):
+        cell = cell.replace(grouped["mark"], "")
+    return cell.replace(",", ".")
+
+
 def _note(row: dict[str, str], header: list[str]) -> Note:
     def number(name: str, high: float) -> float:
         try:
-            value = float(row.get(name, "").replace(",", "."))
+            value = float(_plain_number(row.get(name, "")))
         except ValueError:
             value = math.nan
         if not 0 <= value <= high:
@@ -119,7 +131,7 @@ def _note(row: dict[str, str], header: list[str]) -> Note:
     if offset < onset:
         raise ValueError(f"the note ends at {offset:g} s, before it starts; check the order of the columns")
     try:
-        pitch = parse_pitch(row.get("pitch", "").replace(",", "."))
+        pitch = parse_pitch(_plain_number(row.get("pitch", "")))
     except ValueError:
         raise ValueError(f"the pitch is {row.get('pitch', '')[:40]!r}; give 0 to 127, or a name such as C#4") from None
     name = _CONTROL_CODES.sub(" ", row.get("instrument", ""))

@@ -50,12 +50,22 @@ def assert_beeps(path, expected, within=0.03):
     assert pitches == pytest.approx(list(expected.values()), abs=2)
 
 
-@pytest.mark.parametrize("format, subtype", [("OGG", "VORBIS"), ("OGG", "OPUS"), ("FLAC", None), ("WAV", None)])
+@pytest.mark.parametrize(
+    "format, subtype",
+    [("OGG", "VORBIS"), ("OGG", "OPUS"), *((name, None) for name in ("FLAC", "WAV", "AIFF", "W64", "AU", "CAF"))],
+)
 def test_files_joined_end_to_end_are_read_whole_at_the_best_rate(format, subtype):
     shapes = [(400, 16_000, 1), (500, 48_000, 2), (600, 48_000, 2), (700, 24_000, 1)]
     Path("a").write_bytes(b"".join(stored(beep(*shape), shape[1], format, subtype) for shape in shapes))
     assert_beeps("a", {0: 400, 1: 500, 2: 600, 3: 700}, 0.006)
     assert read_audio("a")[0].shape == (4 * 48_000, 2)
+
+
+@pytest.mark.parametrize("format", ["WAV", "AIFF", "FLAC", "OGG"])
+def test_an_id3_tag_in_front_is_skipped(format):
+    tag = b"ID3\x03\0\0\0\0\x01\x02" + bytes(130)
+    Path("a").write_bytes(tag + stored(beep(400), format=format) + stored(beep(500, 8000), 8000, format))
+    assert_beeps("a", {0: 400, 1: 500}, 0.006)
 
 
 def test_an_ogg_chain_may_change_its_codec():
@@ -96,6 +106,15 @@ def test_a_gap_in_a_videos_sound_is_silence(name, gap):
 
 def test_a_broadcast_clock_that_jumps_adds_no_silence():
     halves = [ffmpeg(f"-i in.wav -output_ts_offset {at} a.ts", hz) for hz, at in ((400, 100), (500, 5000))]
+    Path("a.ts").write_bytes(b"".join(halves))
+    assert_beeps("a.ts", {0: 400, 1: 500})
+
+
+def test_a_broadcast_that_moves_its_sound_to_another_stream_is_followed():
+    halves = [
+        ffmpeg(f"-i in.wav -mpegts_start_pid {pid} -output_ts_offset {at} a.ts", hz)
+        for hz, pid, at in ((400, 256, 1), (500, 300, 2))
+    ]
     Path("a.ts").write_bytes(b"".join(halves))
     assert_beeps("a.ts", {0: 400, 1: 500})
 

@@ -68,6 +68,8 @@ def test_a_note_off_always_goes_where_its_note_on_went(mpe):
         CLEAN.replace(",", ";").replace(".", ",").encode(),
         f"My tune,,,,\n\n{CLEAN}\n,,,,\n".encode(),
         CLEAN.replace("\n", "\n(s),(s),MIDI,-,\n", 1).encode(),
+        f"```csv\n{CLEAN}```\n".encode(),
+        CLEAN.replace("0.5", "０．５").replace("61", "Ｃ＃４").encode(),
         b"Instrument,PITCH,Offset,Onset (s),Velocity\rFlute,C#4,1.25,0.5,90\r\rCello,c3,2,1,70",
     ],
 )
@@ -93,9 +95,23 @@ def test_a_bad_row_is_named_by_line_and_cause(row, cause):
         read_notes("notes.csv")
 
 
-def test_csv_as_basic_pitch_writes_it():
+@pytest.mark.parametrize(
+    "cell, seconds", [("1,200.5", 1200.5), ("1.200,5", 1200.5), ("1\xa0200,5", 1200.5), ("1,200", 1.2), ("1.200", 1.2)]
+)
+def test_a_mark_is_for_thousands_only_where_a_decimal_mark_follows(cell, seconds):
+    Path("notes.csv").write_text(f"onset;duration;pitch\n{cell};1;60", encoding="utf-8")
+    assert read_notes("notes.csv")[0].onset == seconds
+
+
+def test_a_name_is_the_same_however_its_accents_are_stored():
+    Path("notes.csv").write_text(CLEAN.replace("flute", "Flu\u0302te"), encoding="utf-8")
+    assert read_notes("notes.csv")[0].instrument == "fl\xfbte"
+
+
+@pytest.mark.parametrize("ending", ["\n", ",\n"])
+def test_csv_as_basic_pitch_writes_it(ending):
     rows = "start_time_s,end_time_s,pitch_midi,velocity,pitch_bend", "1.0,2.0,48,70,0,1,-1,0", "0.5,1.25,61,90"
-    Path("notes.csv").write_text("\n".join(rows))
+    Path("notes.csv").write_text(ending.join(rows))
     assert read_notes("notes.csv") == [replace(note, instrument="") for note in NOTES]
 
 
