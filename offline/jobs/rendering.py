@@ -2,8 +2,8 @@
 
 import itertools
 import warnings
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -12,28 +12,21 @@ import numpy as np
 
 from ...core.audio import Tags, check_output, read_tags, write_audio
 from ...core.errors import SostenutoError, SostenutoWarning
-from ...core.formats.midi_messages import NOTE_ON
-from ...core.formats.midi_reader import note_instruments
-from ...core.formats.midi_sequence import MidiSequence, read_sequence
+from ...core.formats.midi_sequence import read_sequence
 from ...core.note_files import is_midi, read_notes
-from ...core.notes import Event, Note, to_events
-from ...core.settings import DRUMS
-from ...realtime.rack.effects import Effects, Guard
+from ...realtime.rack.effects import Effects
 from ...realtime.rack.fades import INAUDIBLE, peak
 from ...realtime.rack.processor import BLOCK, Synth
-from ...realtime.rack.sequence_player import Cue, play_sequence
-from ...realtime.rack.soundfont import SoundFont
-from ...realtime.rack.synths import Routing, open_synth
+from ...realtime.rack.synths import open_synth
 from ...realtime.rig import BUILT_IN_SYNTH, Rig, Slot
 from ..recording import Progress, Recording, portion, unwatched
+from .playing import Stream, end_of, endless, play_notes, summed
 
 _LONGEST_TAIL = 30.0
 _QUIET_SECONDS = 3.0
 _FAINT = 1e-3
 """A tail below this that has stopped falling is a plugin's hiss or hum."""
 _STEADY_RATIO = 1.5
-
-Stream = Iterator[np.ndarray]
 
 
 class _Shape(NamedTuple):
@@ -117,20 +110,22 @@ def remix(
             rack.shaped(source.blocks(), [slot for slot in effects if slot.instrument == name], shape.channels)
             for name, source in sources.items()
         ]
-        sound = rack.shaped(_summed(streams), [slot for slot in effects if slot.instrument is None], shape.channels)
+        sound = rack.shaped(summed(streams), [slot for slot in effects if slot.instrument is None], shape.channels)
         _write(_Output(out, bits, tags), sound, shape, rack.longest_gap, progress)
 
 
 def _render_notes(path: Path, output: _Output, rig: Rig, rate: int, progress: Progress) -> None:
     check_output(output.path, rate, 2, output.bits)
     notes, sequence = read_notes(path), None
+    if not notes:
+        warnings.warn(f"{path} holds no notes, so {output.path} is empty", SostenutoWarning, stacklevel=2)
     if is_midi(path):
         with warnings.catch_warnings(action="ignore", category=SostenutoWarning):  # `read_notes` has given them
             sequence = read_sequence(path)
     with _Rack(rate) as rack:
-        played = _played(notes, sequence, rig.synths, rack.synths(rig.synths), rate)
-        sound = rack.shaped(played, rig.effects + rig.post_effects, 2)
-        _write(output, sound, _Shape(rate, 2, _end_of(notes)), rack.longest_gap, progress)
+        dry = play_notes(notes, sequence, rig.synths, rack.synths(rig.synths), rate)
+        sound = rack.shaped(dry, rig.effects + rig.post_effects, 2)
+        _write(output, sound, _Shape(rate, 2, end_of(notes)), rack.longest_gap, progress)
 
 
 def _replay(source: Recording, shape: _Shape, output: _Output, rig: Rig, progress: Progress) -> None:
@@ -146,12 +141,12 @@ def _replay(source: Recording, shape: _Shape, output: _Output, rig: Rig, progres
     with _Rack(rate) as rack:
         synths, effects = rack.synths(rig.synths), rack.effects(rig.post_effects, 2)  # refused before the long part
         notes = notes_of(Recording(rate, channels, seconds, dry), rig.settings, portion(progress, 0, 0.6))
-        wet = _through(effects, _played(notes, None, rig.synths, synths, rate), rate, 2)
+        wet = _through(effects, play_notes(notes, None, rig.synths, synths, rate), rate, 2)
         streams = [(rig.mix * block for block in wet)]
         if rig.mix < 1:
             narrow = (block if channels == 2 else block.mean(axis=1, keepdims=True) for block in dry())
-            streams.append((1 - rig.mix) * block for block in _endless(narrow, 1))
-        _write(output, _summed(streams), _Shape(rate, 2, seconds), rack.longest_gap, portion(progress, 0.6, 1))
+            streams.append((1 - rig.mix) * block for block in endless(narrow, 1))
+        _write(output, summed(streams), _Shape(rate, 2, seconds), rack.longest_gap, portion(progress, 0.6, 1))
 
 
 def _measured(source: Recording) -> _Shape:
@@ -159,86 +154,17 @@ def _measured(source: Recording) -> _Shape:
     return _Shape(source.rate, source.channels, sum(map(len, source.blocks())) / source.rate)
 
 
-def _end_of(notes: Iterable[Note]) -> float:
-    return max((note.offset for note in notes), default=0)
-
-
-def _played(
-    notes: Sequence[Note], sequence: MidiSequence | None, slots: Sequence[Slot], synths: Sequence[Synth], rate: int
-) -> Stream:
-    """Each synth's share of the notes. A SoundFont gets the MIDI file's own messages instead, if there is one."""
-    instruments = {note.instrument for note in notes}
-    routing = Routing(slots, [synth.has_kit for synth in synths], only_drums=instruments == {DRUMS})
-    bypassed = [index for index, slot in enumerate(slots) if slot.bypass]
-    streams = [_endless([], 2)]
-    for index, synth in enumerate(synths):
-        own = {instrument for instrument in instruments if index in routing.synths_for(instrument)}
-        if not own or index in bypassed:
-            continue
-        if sequence and isinstance(synth, SoundFont):
-            streams += play_sequence(synth.font, _cues(sequence, own), _end_of(notes), rate)
-        else:
-            events = to_events(note for note in notes if note.instrument in own)
-            streams.append(_endless(_without_latency(_performed(synth, events, rate), synth.latency), 2))
-    return _summed(streams)
-
-
-def _cues(sequence: MidiSequence, instruments: set[str]) -> list[Cue]:
-    """The notes of these instruments, and everything else that the file says."""
-    named, cues = note_instruments(sequence), []
-    for index, message in enumerate(sequence.messages):
-        is_press = message.data[0] & 0xF0 == NOTE_ON and message.data[2] > 0
-        if not is_press or named.get(index) in instruments:
-            cues.append(Cue(message, drums=named.get(index) == DRUMS))
-    return cues
-
-
-def _performed(synth: Synth, events: Iterable[Event], rate: int) -> Stream:
-    timed: dict[int, list[tuple[int, Event]]] = defaultdict(list)
-    for event in events:
-        block, at = divmod(round(event.time * rate), BLOCK)
-        timed[block].append((at, event))
-    guard = Guard(synth.title)
-    for block in itertools.count():
-        sound = synth.render(timed.pop(block, ()), BLOCK)
-        assert sound is not None  # only a live plugin is ever down
-        yield sound if guard.passes(sound) else np.zeros_like(sound)
-
-
-def _without_latency(blocks: Stream, latency: int) -> Stream:
-    for block in blocks:
-        yield block[latency:]
-        latency = max(0, latency - len(block))
-
-
 def _through(effects: Effects, blocks: Iterable[np.ndarray], rate: int, channels: int) -> Stream:
     def processed() -> Stream:
         owed = 0
-        for block in _endless(blocks, channels):
+        for block in endless(blocks, channels):
             out = effects.process(block)
             yield out
             owed += len(block) - len(out)
             if owed > _LONGEST_TAIL * rate:
                 raise SostenutoError("an effect takes audio and returns none; remove it from the rack")
 
-    return _endless(processed(), channels)
-
-
-def _endless(blocks: Iterable[np.ndarray], channels: int) -> Stream:
-    """Blocks of any size as blocks of BLOCK, followed by silence."""
-    held = None
-    for block in blocks:
-        held = block if held is None else np.concatenate((held, block))
-        while len(held) >= BLOCK:
-            yield held[:BLOCK]
-            held = held[BLOCK:]
-    if held is not None:
-        yield np.pad(held, ((0, BLOCK - len(held)), (0, 0)))
-    yield from itertools.repeat(np.zeros((BLOCK, channels), np.float32))
-
-
-def _summed(streams: Sequence[Stream]) -> Stream:
-    return (np.sum(np.broadcast_arrays(*blocks), axis=0) for blocks in zip(*streams))
+    return endless(processed(), channels)
 
 
 def _ended(stream: Stream, source: _Shape, longest_gap: float) -> Stream:

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise, starmap
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ import numpy as np
 import pedalboard
 
 from ...core.errors import SostenutoError
+from ...core.formats.midi_messages import CONTROL
+from .fades import STEP
 from .parameters import Parameter, Value
 from .processor import BLOCK, Glides, Settable, run_effect
 
@@ -91,7 +94,7 @@ class ExternalPlugin(Settable):
     def play(self, messages: Sequence[tuple[int, str]], count: int) -> np.ndarray:
         """Stereo for MIDI messages, each given as its sample and its bytes in hexadecimal."""
         pieces = []
-        for piece in self._glides.pieces(count):
+        for piece in _cut_at_controllers(self._glides.pieces(count), messages):
             # Half a sample more, or pedalboard's rounding makes some messages early and some blocks short.
             due = [
                 (bytes.fromhex(message), (at - piece.start + 0.5) / self._rate)
@@ -147,6 +150,14 @@ class ExternalPlugin(Settable):
     @staticmethod
     def _silence(channels: int) -> np.ndarray:
         return np.zeros((BLOCK, channels), np.float32)
+
+
+def _cut_at_controllers(pieces: Iterable[slice], messages: Sequence[tuple[int, str]]) -> Iterator[slice]:
+    """A VST3 gets controllers and bends as parameters, and most apply those from the start of the block."""
+    cuts = sorted({at - at % STEP for at, message in messages if bytes.fromhex(message)[0] >= CONTROL})
+    for piece in pieces:
+        edges = [piece.start, *(cut for cut in cuts if piece.start < cut < piece.stop), piece.stop]
+        yield from starmap(slice, pairwise(edges))
 
 
 def _described(name: str, knob: Any) -> Parameter:

@@ -140,13 +140,12 @@ class Cue(NamedTuple):
 
 
 def play_sequence(font: Font, cues: Sequence[Cue], end: float, rate: int) -> list[Iterator[np.ndarray]]:
-    """Endless blocks of stereo from each port. Whatever still sounds at `end` seconds is released."""
+    """Endless blocks of stereo from each port. Whatever is still held when the file ends, at `end`, is released."""
     ports = sorted({cue.message.port for cue in cues})
     places = {port: index % MOST_PORTS for index, port in enumerate(ports)}
     shares: dict[int, list[Cue]] = defaultdict(list)
     for cue in cues:
-        if cue.message.seconds <= end:
-            shares[places[cue.message.port]].append(cue)
+        shares[places[cue.message.port]].append(cue)
     return [_played(_PortSynth(font, rate), share, end, rate) for share in shares.values()]
 
 

@@ -33,7 +33,7 @@ _ATTACK_SECONDS, _RELEASE_SECONDS, _STRUCK_SECONDS, _CHOKE_SECONDS = 0.005, 0.03
 _SWELL_SECONDS = 0.01
 _STRUCK = ("piano", "acoustic_guitar", "electric_guitar", "electric_bass", "")
 _MOST_VOICES = 64
-_MODULATION, _VOLUME = 1, 7
+_MODULATION, _VOLUME, _RESET_CONTROLLERS = 1, 7, 121
 _VIBRATO_HZ, _VIBRATO_SEMITONES = 5.5, 0.5
 
 
@@ -116,6 +116,9 @@ class Wavetable(Synth):
             self._pressure = first
         elif kind == CONTROL and first == ALL_NOTES_OFF:
             self._choke(range(128))
+        elif kind == CONTROL and first == _RESET_CONTROLLERS:
+            self._controllers |= {_MODULATION: 0, EXPRESSION: 127}
+            self._wheel, self._pressure = 0.0, 0
         elif kind == CONTROL:
             self._controllers[first] = second
 

@@ -52,8 +52,15 @@ def has_pitch(sound, start, end, pitch):
 
 
 def spectrogram(sound):
-    frames = sound[: 3 * RATE].reshape(-1, 4800)
+    frames = np.pad(sound, (0, 3 * RATE))[: 3 * RATE].reshape(-1, 4800)
     return np.abs(np.fft.rfft(frames * np.hanning(4800)))
+
+
+def likeness_to_fluidsynth(ours):
+    """In dB, over the first three seconds."""
+    command = ["fluidsynth", "-niq", "-r", str(RATE), "-O", "float", "-F", "true.wav", needs.soundfont(), "in.mid"]
+    subprocess.run(command, check=True, capture_output=True)
+    return sdr(spectrogram(soundfile.read("true.wav")[0].mean(axis=1)), spectrogram(ours))
 
 
 def test_a_file_sounds_as_it_does_in_fluidsynth_and_ends_with_its_sound(run):
@@ -64,10 +71,48 @@ def test_a_file_sounds_as_it_does_in_fluidsynth_and_ends_with_its_sound(run):
         [*at_start("c9 19"), (0.4, "99 24 70"), (0.5, "89 24 00"), (1.4, "99 26 70"), (1.5, "89 26 00")],
     )
     ours = rendered(run, needs.soundfont())
-    command = ["fluidsynth", "-niq", "-r", str(RATE), "-O", "float", "-F", "true.wav", needs.soundfont(), "in.mid"]
-    subprocess.run(command, check=True, capture_output=True)
-    assert sdr(spectrogram(soundfile.read("true.wav")[0].mean(axis=1)), spectrogram(ours)) > 20
+    assert likeness_to_fluidsynth(ours) > 20
     assert len(ours) < 8 * RATE and np.abs(ours[-100:]).max() < 1e-4
+
+
+def random_band(random):
+    """A track for each of several channels, with controllers of every kind among its notes."""
+    resets = ["f0 7e 7f 09 01 f7", "f0 41 10 42 12 40 00 7f 00 41 f7", "f0 43 10 4c 00 00 7e 00 f7"]
+    tracks = [at_start(random.choice(resets))]
+    for channel in (9, *random.choice([0, 1, 5, 10, 15], 3, replace=False)):
+        events = at_start(f"b{channel:x} 00 {random.choice([0, 0, 8]):02x}", f"c{channel:x} {random.integers(128):02x}")
+        for start in 0.1 + 0.35 * np.arange(7) + random.uniform(0, 0.1, 7):
+            key, value = random.integers(36, 80), random.integers(40, 128)
+            controller = random.choice([1, 7, 8, 10, 11, 64, 65, 66, 91, 93, 121, 123])
+            other = random.choice([f"e{channel:x} 00", f"d{channel:x}", f"c{channel:x}", f"a{channel:x} {key:02x}"])
+            events += [(start, f"9{channel:x} {key:02x} 60"), (start + 0.05, f"{other} {value:02x}")]
+            events += [(start + 0.1, f"b{channel:x} {controller:02x} {value:02x}")]
+            events += [(start + 0.2, f"8{channel:x} {key:02x} 00")]
+        tracks.append([*events, (3, f"b{channel:x} 07 64")])
+    return tracks
+
+
+@pytest.mark.parametrize("seed", [0, 9])
+def test_any_band_sounds_as_it_does_in_fluidsynth(run, seed):
+    write_midi(*random_band(np.random.default_rng(seed)))
+    assert likeness_to_fluidsynth(rendered(run, needs.soundfont())) > 20
+
+
+def test_a_controller_after_the_last_note_shapes_its_tail(run):
+    write_midi([(0, "99 31 7f"), (0.1, "89 31 00"), (0.5, "b9 78 00"), (3, "b9 07 64")])
+    assert likeness_to_fluidsynth(rendered(run, needs.soundfont())) > 20
+
+
+@pytest.mark.parametrize("synth", ["builtin", "plugin"])
+def test_other_synths_get_one_parts_controllers_and_hold_a_shared_key(run, synth):
+    spec = cue.spec("Synth") if synth == "plugin" else synth
+    swell = [*at_start(CLARINET), (0, "90 45 60"), (0.5, "b0 0b 20"), (1, "b0 0b 7f"), (1.5, "80 45 00")]
+    write_midi(swell)
+    sound = rendered(run, spec)
+    assert part(sound, 0.6, 1).std() < 0.3 * min(part(sound, 0.1, 0.5).std(), part(sound, 1.1, 1.5).std())
+    write_midi(swell, [*at_start("c1 47", "b1 0b 00"), (0.2, "91 45 60"), (0.3, "81 45 00")])
+    sound = rendered(run, spec)
+    assert part(sound, 0.6, 1).std() == pytest.approx(part(sound, 0.05, 0.2).std(), rel=0.05)
 
 
 def test_ports_have_their_own_channels_and_tracks_their_own_keys(run):
@@ -103,6 +148,12 @@ def test_a_program_replaces_the_files_and_an_instruments_synth_takes_its_notes(r
     write_midi(at_start("c0 49") + note, [*at_start("c1 2a"), (1, "91 30 60"), (1.5, "81 30 00")])
     sound = rendered(run, font, "flute=" + cue.spec("Synth", level=0))
     assert np.abs(part(sound, 0, 0.99)).max() < 1e-5 and part(sound, 1, 1.5).std() > 1e-3
+
+
+@pytest.mark.parametrize("name", ["out.wav", "out.mp3"])
+def test_a_file_with_no_notes_is_remarked_on(run, name):
+    write_midi(at_start(CLARINET))
+    assert "holds no notes" in run("render", "in.mid", "-o", name).err
 
 
 def test_mistakes_with_soundfonts_are_explained(run):
