@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.errors import SostenutoError
-from ...core.formats.midi_messages import CONTROL, PITCH_BEND, PRESSURE
+from ...core.formats.midi_messages import CONTROL, NOTE_OFF, NOTE_ON, PITCH_BEND, PRESSURE
 from .hosted import LONGEST_GAP, HostedPlugin, Recipe, TimedMidi, start_host
 from .link import Message, Process
 from .parameters import Value
@@ -18,6 +18,10 @@ DEADLINE = 0.05
 """Seconds to wait for a block. A plugin that misses it is left out, and not waited for again until it has answered."""
 
 _HUNG_SECONDS = 1.0
+_SHARE_OF_TIME = 0.75
+"""Of each block's length. A plugin that keeps taking more would make the notes later and later."""
+_MOST_SECONDS_BEHIND = 0.1
+_SUSPENSION_SECONDS = 2.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
 _RECOVERED_SECONDS = 30.0
 _FIRST_MODE_MESSAGE = 120
@@ -30,6 +34,10 @@ class _Life:
     plugin: HostedPlugin
     late_since: float | None = None
     samples_missed: int = 0
+    seconds_behind: float = 0.0
+    """How much longer than its share of time it has been waited for."""
+    suspension: float = 0.0
+    """Seconds for which it is still left out, for having been too slow."""
     hung: bool = False
     dead: bool = False
 
@@ -48,6 +56,7 @@ class SupervisedPlugin(Effect):
         self._controllers: dict[bytes, bytes] = {}
         self._owed: list[bytes] = []
         self._news: deque[str] = deque()
+        self._told_slow = False
         self._closed = threading.Event()
         threading.Thread(target=self._supervise, daemon=True).start()
 
@@ -63,8 +72,8 @@ class SupervisedPlugin(Effect):
         life = self._ready(count)
         self._remember_controllers(messages)
         if not life:
-            if not self._briefed.dead:  # a plugin that is only late must still get its note-offs
-                self._owed += [message for _, message in messages]
+            if not self._briefed.dead:
+                self._owe(messages)
             return None
         messages, self._owed = [*((0, message) for message in self._owed), *messages], []
         return self._exchange(life, life.plugin.instrument_request(messages, count), count)
@@ -83,7 +92,29 @@ class SupervisedPlugin(Effect):
             self._brief(life)
         if life.late_since is not None and not life.dead:
             self._look_for_late_answer(life, life.late_since, count)
-        return life if life.late_since is None and not life.dead else None
+        suspended = self._keep_time(life, count / self._recipe.rate)
+        return None if suspended or life.dead or life.late_since is not None else life
+
+    def _keep_time(self, life: _Life, seconds: float) -> bool:
+        """Whether the plugin has fallen so far behind that this block must do without it."""
+        if life.seconds_behind > _MOST_SECONDS_BEHIND:
+            life.seconds_behind, life.suspension = 0.0, _SUSPENSION_SECONDS
+            self.dropouts += 1
+            if not self._told_slow:
+                remedy = "choose a lighter setting, or close other programs"
+                self._news.append(f"the plugin {self.title} cannot keep up, and is left out at times; {remedy}")
+            self._told_slow = True
+        life.seconds_behind = max(0.0, life.seconds_behind - _SHARE_OF_TIME * seconds)
+        life.suspension = max(0.0, life.suspension - seconds)
+        return life.suspension > 0
+
+    def _owe(self, messages: TimedMidi) -> None:
+        """A plugin that is only late must still get its note-offs, but not the notes that came and went meanwhile."""
+        for _, message in messages:
+            if message[0] & 0xF0 == NOTE_OFF:
+                press = bytes((NOTE_ON | message[0] & 15, message[1]))
+                self._owed = [owed for owed in self._owed if not owed.startswith(press)]
+            self._owed.append(message)
 
     def _brief(self, life: _Life) -> None:
         """Tell a restarted plugin where its controllers stand, and what was set while it loaded."""
@@ -106,13 +137,14 @@ class SupervisedPlugin(Effect):
             self._end(life)
 
     def _exchange(self, life: _Life, request: Message, count: int) -> np.ndarray | None:
-        link = life.plugin.host.link
+        link, began = life.plugin.host.link, time.monotonic()
         try:
             link.send(request, DEADLINE)
             answer = link.receive(DEADLINE)
         except EOFError:
             self._end(life)
             return None
+        life.seconds_behind += min(time.monotonic() - began, DEADLINE)  # any more was the whole machine's stall
         if answer is None:
             life.late_since = time.monotonic()
             self.dropouts += 1

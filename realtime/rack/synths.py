@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import SostenutoError
-from ...core.formats.midi_messages import DRUM_CHANNEL, PROGRAM, MidiEncoder
+from ...core.formats.midi_messages import BEND_RANGE, DRUM_CHANNEL, PROGRAM, MidiEncoder, Performed
 from ...core.instruments import members, normal_name, programs
+from ...core.notes import Bend, NoteOff, NoteOn
 from ...core.settings import DRUMS
 from ..rig import BUILT_IN_SYNTH, Slot
 from .hosted import HostedPlugin, Recipe, wrong_kind
@@ -17,6 +18,8 @@ from .processor import Action, Synth, Timed
 from .soundfont import Font, SoundFont
 from .supervised import SupervisedPlugin
 from .wavetable import Wavetable
+
+_WIDEST_BEND = BEND_RANGE + 0.1  # a wheel at its end, with a little fine tuning, is still the same note
 
 
 class PluginSynth(Synth):
@@ -28,6 +31,8 @@ class PluginSynth(Synth):
         self.latency, self.longest_gap = plugin.latency, plugin.longest_gap
         self._channels = dict.fromkeys(["", *programs()], 0) | {DRUMS: DRUM_CHANNEL}
         self._encoder = MidiEncoder({}, channels=self._channels)
+        self._struck: dict[tuple[str, int], NoteOn] = {}
+        """The note-on that was last sent for each held note."""
 
     def set(self, name: str, value: Value) -> None:
         self._plugin.set(name, value)
@@ -47,7 +52,31 @@ class PluginSynth(Synth):
         if isinstance(action, bytes):
             kind = action[0] & 0xF0
             return [] if kind == PROGRAM else [bytes((kind, *action[1:]))]
-        return self._encoder.process(action if action.instrument in self._channels else replace(action, instrument=""))
+        event = action if action.instrument in self._channels else replace(action, instrument="")
+        return [message for each in self._within_wheel(event) for message in self._encoder.process(each)]
+
+    def _within_wheel(self, event: Performed) -> list[Performed]:
+        """A note that bends further than the wheel reaches is struck again, on the nearest key."""
+        key = event.instrument, event.pitch
+        struck = self._struck.get(key)
+        if isinstance(event, NoteOn):
+            self._struck[key] = event
+            return [_release_of(struck), event] if struck else [event]
+        if not struck:
+            return []
+        if isinstance(event, NoteOff):
+            del self._struck[key]
+        if not isinstance(event, Bend):
+            return [replace(event, pitch=struck.pitch)]
+        pitch, events = event.pitch + event.semitones, []
+        if abs(pitch - struck.pitch) > _WIDEST_BEND and 0 <= pitch <= 127 and event.instrument != DRUMS:
+            self._struck[key] = replace(struck, pitch=round(pitch))
+            events, struck = [_release_of(struck), self._struck[key]], self._struck[key]
+        return [*events, replace(event, pitch=struck.pitch, semitones=pitch - struck.pitch)]
+
+
+def _release_of(note: NoteOn) -> NoteOff:
+    return NoteOff(note.time, note.pitch, note.instrument, note.emitted)
 
 
 def is_built_in_synth(slot: Slot) -> bool:

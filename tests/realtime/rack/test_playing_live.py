@@ -31,6 +31,7 @@ STEADY = np.full((PERIOD, 1), 0.25, np.float32)
 def keep(monkeypatch):
     """Closes what a test opens. A loaded machine must not make a sound plugin late."""
     monkeypatch.setattr(supervised, "DEADLINE", 20.0)
+    monkeypatch.setattr(supervised, "_MOST_SECONDS_BEHIND", 600.0)
     with ExitStack() as parts:
         yield lambda part: parts.enter_context(closing(part))
 
@@ -195,10 +196,21 @@ def test_a_slow_synth_is_not_waited_for_and_still_gets_its_note_offs(keep, monke
     hear(mixer, 0.01, on(0))
     monkeypatch.setattr(supervised, "DEADLINE", 20.0)
     monkeypatch.setattr(supervised, "_HUNG_SECONDS", 600.0)
-    hear(mixer, 0.01, off(60), on(72))
+    hear(mixer, 0.01, off(60), on(72), on(65), off(65))
     needs.eventually(lambda: hear(mixer, 0.05).any())
     sound = hear(mixer, 0.3)
     assert pitch_strength(sound, RATE, 72) > 0.9 and (mixer.dropouts, mixer.check()) == (1, [])
+
+
+def test_an_effect_that_is_always_slow_does_not_hold_up_the_input(keep, monkeypatch):
+    chain, news = keep(effects(cue.spec("Effect", fault=cue.STALL, level=2))), []
+    monkeypatch.setattr(supervised, "_MOST_SECONDS_BEHIND", 0.5)
+    slow = np.r_[[[cue.SAMPLE]], STEADY[1:]].astype(np.float32)
+    out = [chain.process(slow)[-1, 0] for _ in range(100)]
+    assert out[2:] == [0.25] * 98 and chain.dropouts == 1
+    monkeypatch.setattr(supervised, "_MOST_SECONDS_BEHIND", 600.0)
+    needs.eventually(lambda: news.extend(chain.check()) or [chain.process(STEADY) for _ in range(50)][-1].min() > 0.49)
+    assert len(news) == 1 and "Cue Effect cannot keep up" in news[0]
 
 
 def test_a_synth_that_is_killed_at_rest_is_restarted_with_its_controllers(keep):
@@ -271,6 +283,15 @@ def test_each_note_of_a_chord_bends_alone_and_the_wheel_moves_only_the_keyboard(
     sound = hear(mixer, 0.6, on(72), on(76), Bend(0, 76, "flute", 0, 3.0), on(64, ""))
     for heard, unheard in ((72, 70), (79, 76), (62, 64)):
         assert pitch_strength(sound, RATE, heard) > 10 * pitch_strength(sound, RATE, unheard)
+
+
+@pytest.mark.parametrize("kind", ["builtin", "soundfont", "plugin"])
+def test_a_slide_past_the_wheels_range_arrives_and_ends(keep, kind):
+    mixer = keep(Mixer(rig(synth_spec(kind)), RATE, RATE))
+    hear(mixer, 0.1, on(69))
+    sound = hear(mixer, 0.5, *(Bend(0, 69, "flute", 0, semitones) for semitones in (1.0, 3.0, 9.0)))
+    assert pitch_strength(sound, RATE, 78) > max(0.1, 10 * pitch_strength(sound, RATE, 71))
+    assert np.abs(hear(mixer, 2, off(69))[-4800:]).max() < 1e-3
 
 
 def test_a_held_note_goes_on_in_a_new_synth_with_no_click_and_ends_there(keep):
