@@ -65,14 +65,16 @@ class Child:
     def expect(self, timeout: float, who: str, remedy: str) -> Any:
         """Wait for an answer, and kill the child if none comes."""
         try:
-            if (answer := self.receive(timeout)) is None:
-                raise SostenutoError(f"{who} did not answer within {timeout:g} s; {remedy}")
-            return answer
+            answer = self.receive(timeout)
         except BaseException as error:
-            self.close(0)
+            self.close()  # in its own time: killing a JACK client holds up the server, and all that is playing
             if isinstance(error, EOFError):
                 raise SostenutoError(f"{who} crashed; {remedy}") from None
             raise
+        if answer is None:
+            self.close(0)
+            raise SostenutoError(f"{who} did not answer within {timeout:g} s; {remedy}")
+        return answer
 
     def close(self, patience: float = _GRACE_SECONDS + 0.5) -> None:
         self._outbox.put(None)

@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 from ...core.errors import SostenutoError
 
-_RETRY_SECONDS = 0.5
+_FIRST_PAUSE, _LONGEST_PAUSE, _SLOWING = 0.5, 2.0, 1.15  # each try starts a process
 
 
 class Closable(Protocol):
@@ -37,7 +37,9 @@ class Reconnecting(Generic[Thing]):
 
     def _retry(self, lost: Thing) -> None:
         lost.close()
-        while not self._closed.wait(_RETRY_SECONDS):
+        pause = _FIRST_PAUSE
+        while not self._closed.wait(pause):
+            pause = min(pause * _SLOWING, _LONGEST_PAUSE)
             try:
                 found = self._connect()
             except (SostenutoError, OSError):
