@@ -34,6 +34,17 @@ ROUND_SECONDS = 60
 CHUNK = RATE // 100
 
 
+@contextmanager
+def jack_server() -> Iterator[JackServer]:
+    name = f"sostenuto-benchmark-{os.getpid()}"
+    os.environ |= {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1"}
+    with JackServer(name, realtime=True) as server:
+        threads = Path(f"/proc/{server.process.pid}/task").iterdir()
+        granted = any(os.sched_getparam(int(thread.name)).sched_priority for thread in threads)
+        print(f"\nJACK runs {'with' if granted else 'without'} real-time priority.")
+        yield server
+
+
 def probe(count: int) -> list[Note]:
     """Single notes, far enough apart for a synth to fall silent between them."""
     rng = np.random.default_rng(0)
@@ -192,16 +203,16 @@ class Stage:
         self.live = server.sostenuto(*LIVE, *rack, "--record", folder / "take.mid", "--record-audio", self.kept)
 
     def state(self) -> tuple[int, float, float]:
-        """The notes left on, the median delay from sound to sound, and the memory of all processes."""
+        """The note-ons so far with no note-off, the median delay from sound to sound, and all processes' memory."""
         time.sleep(3)
-        stuck = len(self.synth.held)
+        stuck = len(self.synth.ons) - sum(data[0] >> 4 == 8 for _, data in self.synth.messages)
         delays = sound_delays(probe(25), self.microphone, self.speakers)
         return stuck, float(np.median(delays)), megabytes(self.live.process.pid)
 
-    def kill_plugins(self) -> None:
+    def signal_plugins(self, how: signal.Signals) -> None:
         for pid in family(self.live.process.pid):
             if b"plugin_host" in Path(f"/proc/{pid}/cmdline").read_bytes():
-                os.kill(pid, signal.SIGKILL)
+                os.kill(pid, how)
 
     def unplug_input(self) -> None:
         """The player goes on meanwhile."""
@@ -227,7 +238,8 @@ class Stage:
 def soak(server: JackServer, music: np.ndarray, minutes: int, folder: Path) -> None:
     stage = Stage(server, folder)
     faults: dict[str, Callable[[], None]] = {
-        "both plugins killed": stage.kill_plugins,
+        "both plugins killed": lambda: stage.signal_plugins(signal.SIGKILL),
+        "both plugins hung": lambda: stage.signal_plugins(signal.SIGSTOP),
         "the input unplugged for 3 s": stage.unplug_input,
         "the output unplugged for 3 s": stage.unplug_output,
         "the loop stalled for 80 ms": lambda: stage.stall(0.08, everything=False),
@@ -262,11 +274,10 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="recordings in notes/, for the cost and the long set")
     parser.add_argument("--only", choices=("delay", "cpu", "soak"))
     parser.add_argument("--seconds", type=float, default=15, help="for each row of the cost")
-    parser.add_argument("--minutes", type=int, default=30, help="of the long set, 7 at least")
+    parser.add_argument("--minutes", type=int, default=30, help="of the long set, 8 at least")
     options = parser.parse_args()
-    os.environ |= {"JACK_DEFAULT_SERVER": (name := f"sostenuto-benchmark-{os.getpid()}"), "JACK_NO_START_SERVER": "1"}
     if options.only in (None, "delay"):
-        with JackServer(name) as server:
+        with jack_server() as server:
             delay(server)
     if not options.data:
         return
@@ -274,10 +285,10 @@ def main() -> None:
     music = medley(clips[:: max(len(clips) // 8, 1)], ROUND_SECONDS, RATE)
     music = (music + np.random.default_rng(0).normal(0, 1e-5, len(music))).astype(np.float32)  # no two chunks alike
     if options.only in (None, "cpu"):
-        with JackServer(name) as server:
+        with jack_server() as server:
             cpu(server, music, options.seconds)
     if options.only in (None, "soak"):
-        with JackServer(name) as server, tempfile.TemporaryDirectory() as folder:
+        with jack_server() as server, tempfile.TemporaryDirectory() as folder:
             soak(server, music, options.minutes, Path(folder))
 
 

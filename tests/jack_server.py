@@ -17,12 +17,13 @@ RATE, PERIOD = 48_000, 256
 
 
 class JackServer:
-    def __init__(self, name):
+    def __init__(self, name, realtime=False):
         if sys.platform == "win32":
             pytest.skip("needs a JACK server and POSIX signals, which Windows does not have")
         needs.program("jackd", "jackd2")
         needs.need(ctypes.util.find_library("portaudio"), "the package libportaudio2")
         self.name, self.clients, self.commands, self.others = name, [], [], []
+        self._priority = "--realtime" if realtime else "--no-realtime"
 
     def __enter__(self):
         self.start()
@@ -38,7 +39,7 @@ class JackServer:
         self.stop()
 
     def start(self):
-        command = ["jackd", "-n", self.name, "-r", "-S", "-d", "dummy", "-r", str(RATE), "-p", str(PERIOD)]
+        command = ["jackd", "-n", self.name, self._priority, "-S", "-d", "dummy", "-r", str(RATE), "-p", str(PERIOD)]
         environment = os.environ | {"JACK_NO_AUDIO_RESERVATION": "1"}
         self.process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         subprocess.run(["jack_wait", "-s", self.name, "-w", "-t", "20"], check=True, capture_output=True)
