@@ -9,6 +9,9 @@ from pathlib import Path
 
 from ...core.errors import SostenutoError
 from ...core.formats.files import require_file, require_free
+from ...core.notes import Note
+from ...offline.recording import Recording
+from ...offline.timing import Timing
 from ...realtime.devices.signals import stop_on_signals
 from ...realtime.rig import Rig
 from ...realtime.rig_file import write_rig
@@ -18,10 +21,12 @@ from ...realtime.session.loop import Session
 from ..display import Display, delays
 from ..setups import MEASURED_GATE, rig_from
 from ..terminal import mention_compiling, plural, say, show
+from .tempo import describe
 
 
 def live(options: Namespace) -> None:
     rig = rig_from(options)
+    timing = Timing(options.tempo, options.quantize, options.metre, options.key)
     if options.save_rig:
         require_free([options.save_rig], force=options.force)
     mention_compiling()
@@ -31,12 +36,17 @@ def live(options: Namespace) -> None:
         write_rig(rig, options.save_rig)
         show(options.save_rig)
         return
-    session = _perform(rig, options, options.tempo)
+    needs_grid = bool(options.record and timing.needs_grid(options.record))
+    if not options.record and (options.tempo == "auto" or options.quantize or options.metre or options.key):
+        raise SostenutoError("bars and key are found when a take ends; add --record FILE")
+    session = _perform(rig, options, timing.steady_tempo)
     status = session.status
     dropouts = plural(status.dropouts, "dropout")
     _say_if_heard(f"Heard {status.seconds:.1f} s, with {dropouts} and {status.lost_seconds:.2f} s lost.")
     for path in filter(None, (options.record, options.record_audio)):
         _say_if_heard(f"Saved {path}")
+    if needs_grid and session.notes:
+        _add_bars(session.notes, timing, options.record, options.record_audio, rig.mpe)
 
 
 def _with_measured_gate(rig: Rig) -> Rig:
@@ -60,6 +70,18 @@ def _perform(rig: Rig, options: Namespace, tempo: float) -> Session:
             display.start(session.status)
             session.run(stop)
     return session
+
+
+def _add_bars(notes: list[Note], timing: Timing, path: Path, audio: Path | None, mpe: bool) -> None:
+    """The take is already saved, and is replaced only by a whole new file."""
+    _say_if_heard("Finding the bars and key.")
+    try:
+        grid = timing.write(notes, path, recording=Recording.open(audio) if audio else None, mpe=mpe)
+    except Exception as error:
+        remedy = "the take is saved there without them"
+        raise SostenutoError(f"cannot find the bars of {path} ({error}); {remedy}") from error
+    if grid and grid.beats:
+        _say_if_heard(f"{path}: {describe(grid)}")
 
 
 def _say_if_heard(message: str) -> None:

@@ -76,19 +76,6 @@ def _tempo(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is no tempo: give beats a minute, or auto") from None
 
 
-def midi(group: Any) -> None:
-    mpe(group)
-    option(
-        group,
-        "--tempo",
-        "BPM",
-        "the MIDI file's beats a minute; times in seconds stay the same",
-        f"{DEFAULT_TEMPO:g}",
-        type=float,
-        default=DEFAULT_TEMPO,
-    )
-
-
 def batch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=AUDIOS)
     group = parser.add_argument_group("batches")

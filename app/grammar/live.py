@@ -6,7 +6,7 @@ from pathlib import Path
 from ...core.settings import METHODS
 from ...realtime.presets import PRESETS
 from ...realtime.rig import VELOCITY_CURVES, Controls
-from .common import flag, force, input_device, listening, midi, option
+from .common import flag, force, input_device, listening, mpe, option, timing
 from .rack import rack
 
 
@@ -14,7 +14,7 @@ def live(parser: argparse.ArgumentParser) -> None:
     input_device(parser, "an input device, by any part of its name, or a file to play")
     preset = "start from settings that suit what is played; other options override them"
     option(parser, "--preset", None, preset, "none", choices=list(PRESETS), type=str.lower)
-    option(parser, "--record", "FILE", "keep the notes as .mid or .csv", "none", type=Path)
+    option(parser, "--record", "FILE", "keep the notes as .mid, .csv or .musicxml", "none", type=Path)
     option(parser, "--record-audio", "FILE", "keep the input as .wav", "none", type=Path)
     force(parser)
     group = parser.add_argument_group("MIDI")
@@ -22,9 +22,10 @@ def live(parser: argparse.ArgumentParser) -> None:
     flag(group, "--no-midi", "open no MIDI port")
     route = "send an instrument to a channel, a port or both, as cello=2, cello=PORT or cello=PORT@2; repeatable"
     option(group, "--route", "A=PLACE", route, "a free channel each", action="append")
-    midi(group)
+    mpe(group)
     _controls(parser)
     listening(parser, METHODS)
+    timing(parser)
     group = rack(parser)
     option(group, "--output", "NAME", "an output device to listen on", "none; with --synth, the system's output")
     option(group, "--save-rig", "FILE", "write this set-up as a TOML rig, and stop", "none", type=Path)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...core.errors import SostenutoError
 from ...core.formats.files import require_free
-from ...core.note_files import SUFFIXES, write_notes
+from ...core.note_files import WRITTEN_SUFFIXES, write_notes
 from ...core.notes import Bend, Event, Note, NoteOff, NoteOn, to_notes
 from ...core.settings import DEFAULT_TEMPO
 
@@ -36,7 +36,7 @@ def draft_of(path: Path) -> Path:
 
 
 def check_paths(notes: Path | None, audio: Path | None, inputs: Sequence[Path], force: bool) -> None:
-    for path, suffixes in ((notes, SUFFIXES), (audio, (".wav",))):
+    for path, suffixes in ((notes, WRITTEN_SUFFIXES), (audio, (".wav",))):
         if path:
             if path.suffix.lower() not in suffixes:
                 raise SostenutoError(f"cannot record to {path}; end its name in {' or '.join(suffixes)}")
@@ -177,5 +177,5 @@ def _convert(journal: Path, path: Path) -> list[Note]:
     end = max([end, *(event.emitted for event in events[-1:])])
     played = {(event.instrument, event.pitch) for event in events}
     notes = to_notes(events + [NoteOff(end, pitch, instrument, end) for instrument, pitch in played])
-    write_notes(notes, path, tempo=header.get("tempo", DEFAULT_TEMPO), mpe=header.get("mpe", False))
+    write_notes(notes, path, tempo=header.get("tempo", DEFAULT_TEMPO), mpe=header.get("mpe", False), title=path.stem)
     return notes

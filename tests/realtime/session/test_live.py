@@ -192,6 +192,7 @@ def test_missing_parts_are_explained(server, run):
     run("live", "--input", "system", "--scale", "H moll", fails="no scale")
     run("live", "--input", "system", "--transpose", 60, fails="-48 to 48")
     run("live", "--input", "system", "--gate", 50, fails="-90 to 0")
+    run("live", "--input", "system", "--tempo", "auto", fails="--record")
 
 
 def test_without_a_midi_system_the_message_says_what_to_do(run, tune):
