@@ -3,12 +3,10 @@
 import argparse
 import mmap
 import os
-import pty
 import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,8 +18,9 @@ from sostenuto.realtime import Engine
 
 from tests.jack_server import PERIOD, RATE, JackServer, Microphone, Speakers, Synth
 from tests.sounds import play
+from tests.terminal import Terminal
 
-from .common import SOSTENUTO, medley, table
+from .common import medley, table
 
 LIVE = "live", "--input", "Microphone", "--midi-out", "Synth"
 MONITOR = "--output", "Speakers", "--synth"
@@ -118,25 +117,9 @@ def megabytes(pid: int) -> float:
 @contextmanager
 def on_a_terminal(*words: object) -> Iterator[int]:
     """Run a command with its panel showing, and give its process's id."""
-    terminal, its_end = pty.openpty()
-    environment = os.environ | {"TERM": "xterm"}
-    process = subprocess.Popen([*SOSTENUTO, *map(str, words)], stdout=its_end, stderr=its_end, env=environment)
-    os.close(its_end)
-    drawn = threading.Event()
-
-    def watch() -> None:
-        with suppress(OSError):
-            while text := os.read(terminal, 1 << 16):
-                if b"Dropouts" in text:
-                    drawn.set()
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        assert drawn.wait(240)
-        yield process.pid
-    finally:
-        process.send_signal(signal.SIGINT)
-        process.wait()
+    with Terminal(*words) as terminal:
+        terminal.wait_for("Dropouts")
+        yield terminal.process.pid
 
 
 @contextmanager

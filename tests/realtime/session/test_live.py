@@ -1,6 +1,7 @@
 """`sostenuto live` on a real JACK server."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,11 +13,14 @@ import pytest
 import soundfile
 from sostenuto.core import Note, read_audio, read_notes
 from sostenuto.offline import transcribe
+from sostenuto.realtime.rig_file import read_rig
 
-from ... import needs
+from ... import drumming, needs
 from ...jack_server import RATE, Command, Controller, Microphone, Speakers, Synth
 from ...needs import eventually
 from ...sounds import TUNE, assert_same, offline, pitch_strength, play
+from ...terminal import Terminal
+from ..rack import cue
 
 MELODY = play(TUNE[:3], RATE)
 HELD = play([Note(0.1, 20, 69)], RATE)
@@ -54,25 +58,51 @@ def test_fluidsynth_sounds_the_notes_from_the_virtual_port(server):
     assert [pitch_strength(speakers.audio, RATE, pitch) > 0.01 for pitch in (60, 62, 64, 67)] == [1, 0, 1, 1]
 
 
-@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_releases_every_note_and_finishes_the_take(server, how):
+def test_closing_the_terminal_releases_every_note_and_finishes_the_take(server):
     microphone, synth = Microphone(server), Synth(server)
-    live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", "--record", "take.mid")
-    microphone.play(HELD, wait=False)
-    eventually(lambda: synth.held)
-    assert live.finish(getattr(signal, how)) == 0
+    with Terminal("live", "--input", "micro", "--midi-out", "synth", "--record", "take.mid") as terminal:
+        terminal.wait_for("Dropouts")
+        microphone.play(HELD, wait=False)
+        terminal.wait_for("A4")
+        eventually(lambda: synth.held)
+        assert terminal.hang_up() == 0
     assert not synth.held and [note.pitch for note in read_notes("take.mid")] == [69]
     assert not list(Path().glob("*.unfinished"))
 
 
-def test_instruments_go_to_their_own_ports_and_channels(server):
-    microphone, main, other = Microphone(server), Synth(server), Synth(server, "Bass rack")
-    routes = "--instruments", "flute,double_bass", "--route", "double_bass=rack@5"
-    live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", *routes)
-    microphone.play(play([Note(0.1, 0.6, 76), Note(0.8, 1.3, 40)], RATE))
-    live.finish()
-    assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 76]), bytes([0x80, 76])]
-    assert [data[:2] for _, data in other.messages] == [bytes([0x94, 40]), bytes([0x84, 40])]
+def test_a_plugin_that_hangs_stops_neither_the_midi_nor_the_take_nor_the_exit(server):
+    microphone, synth = Microphone(server), Synth(server)
+    Speakers(server)
+    rack = "--transpose", -48, "--synth", cue.spec("Synth", fault=cue.HANG), "--output", "speak"  # key 0 is the cue
+    live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth", "--record", "take.csv", *rack)
+    microphone.play(np.r_[play([Note(0.1, 0.5, 48)], RATE), MELODY])
+    live.wait_for("Cue Synth stopped answering")
+    live.wait_for("Cue Synth is back")
+    [host] = cue.hosts(live.process.pid)
+    microphone.play(play([Note(0.1, 20, 48)], RATE), wait=False)
+    eventually(lambda: len(synth.ons) == 5)
+    assert live.finish(signal.SIGTERM) == 0 and not synth.held
+    assert [data[1] for data in synth.ons] == [note.pitch for note in read_notes("take.csv")] == [0, 12, 16, 19, 0]
+    eventually(lambda: not cue.alive(host))
+
+
+def test_drums_follow_their_route_beside_mpe_and_the_take_gets_their_tempo(server, run):
+    main, sampler = Synth(server), Synth(server, "Sampler")
+    bar = drumming.beat()[round(0.25 * drumming.RATE) :][: 4 * drumming.RATE]
+    soundfile.write("beat.wav", np.tile(bar, 3), round(0.9 * drumming.RATE))  # 108 beats a minute
+    routes = "--drums", "--mpe", "--midi-out", "synth", "--route", "drums=sampler@16"
+    said = run("live", "--input", "beat.wav", *routes, "--record", "take.mid", "--tempo", "auto")
+    assert {data[0] for data in sampler.ons} == {0x9F} and not sampler.held and not main.held
+    assert {data[1] for data in sampler.ons} >= {drumming.KICK, drumming.SNARE} and "\tkick\tdrums\t" in said.out
+    hits = [note.pitch for note in read_notes("take.mid") if note.instrument == "drums"]
+    assert sorted(hits) == sorted(data[1] for data in sampler.ons)
+    assert float(re.search(r"take.mid: ([\d.]+) BPM", said.err)[1]) == pytest.approx(108, abs=2)
+
+
+def test_the_gate_is_set_from_the_room(run):
+    soundfile.write("room.wav", np.random.default_rng(0).uniform(-0.01, 0.01, 4 * RATE), RATE)
+    assert "--gate -34" in run("live", "--input", "room.wav", "--gate", "auto", "--save-rig", "rig.toml").err
+    assert read_rig(Path("rig.toml")).controls.gate == -34
 
 
 def test_the_pipe_the_port_and_the_take_all_get_the_notes_as_sent(server):
@@ -98,12 +128,6 @@ def test_microphone_to_effect_to_engine_to_plugin_to_output(server):
     *played, absent = (sum(pitch_strength(heard, RATE, pitch + up) for up in (0, 12)) for pitch in (60, 64, 67, 62))
     assert min(played) > 3 * absent
     assert pitch_strength(heard, RATE, 86) > 1e-4  # a partial that only the synth has
-
-
-def test_nothing_is_monitored_unless_asked_for(server):
-    microphone = Microphone(server)
-    server.sostenuto("live", "--input", "micro", "--no-midi", "--effect", "Reverb")
-    assert not microphone.client.get_ports("PortAudio", is_output=True)
 
 
 def test_the_session_outlives_its_audio_server(server):
@@ -133,17 +157,6 @@ def test_a_killed_server_cannot_hang_the_exit(server):
     live.wait_for("has stopped")
     assert live.finish() == 0 and read_notes("take.mid") == []
     server.start()  # which clears what the killed one left in shared memory
-
-
-def test_a_midi_port_that_vanishes_is_reported_and_used_again(server):
-    microphone, synth = Microphone(server), Synth(server)
-    live = server.sostenuto("live", "--input", "micro", "--midi-out", "synth")
-    server.unplug(synth)
-    live.wait_for("has gone; replug it")
-    synth = Synth(server)
-    live.wait_for("is back")
-    microphone.play(MELODY)
-    assert [data[1] for data in synth.ons] == [60, 64, 67]
 
 
 def test_after_a_stall_old_audio_is_dropped_and_counted(server):

@@ -157,6 +157,43 @@ def test_a_lost_input_or_output_is_not_replaced_by_one_that_its_name_now_fits(se
         assert live.status.lost_seconds > 2
 
 
+def test_instruments_go_to_their_own_ports_and_a_port_that_vanishes_is_used_again(server):
+    microphone, main, other = Microphone(server), Synth(server), Synth(server, "Bass rack")
+    settings, routes = Settings(instruments=("flute", "double_bass")), {"double_bass": Route("rack", 5)}
+    with running(replace(RIG, settings=settings, routes=routes)) as live:
+        server.unplug(main)
+        eventually(lambda: live.said("'Synth:in' has gone; replug it"))
+        main = Synth(server)
+        eventually(lambda: live.said("'Synth:in' is back"))
+        microphone.play(play([Note(0.1, 0.6, 76), Note(0.8, 1.3, 40)], RATE))
+    assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 76]), bytes([0x80, 76])]
+    assert [data[:2] for _, data in other.messages] == [bytes([0x94, 40]), bytes([0x84, 40])]
+
+
+def test_nothing_is_monitored_unless_asked_for(server):
+    microphone = Microphone(server)
+    with running(replace(RIG, midi=False, effects=(Slot("Reverb"),))):
+        assert not microphone.client.get_ports("PortAudio", is_output=True)
+
+
+def test_a_stall_is_counted_and_the_monitor_catches_up(server):
+    microphone, speakers, stall = Microphone(server), Speakers(server), 0.15
+    click = HELD[RATE // 2 :][: RATE // 2].copy()
+    click[RATE // 8] = 0.9
+
+    def delay():
+        speakers.forget()
+        microphone.play(np.r_[click, HELD[RATE:]], wait=False)
+        eventually(lambda: microphone.seconds > 0.5)
+        return (speakers.began + speakers.audio.argmax() - microphone.began - click.argmax()) / RATE
+
+    with running(replace(RIG, midi=False, output="speak", mix=0)) as live:
+        eventually(lambda: 0 < delay() < stall / 2)
+        dropouts = live.status.dropouts
+        live.session._requests.call(lambda: time.sleep(stall))
+        eventually(lambda: 0 < delay() < stall / 2 and live.status.dropouts > dropouts)
+
+
 def test_supriya_midi_stands_in_for_python_rtmidi(server, monkeypatch):
     pytest.importorskip("supriya_midi")
     Path("absent").mkdir()
