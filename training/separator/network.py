@@ -1,98 +1,149 @@
-"""Train the network that shares a spectrogram among drums, bass, voice and the rest."""
+"""The separator: a U-Net with recurrent paths at its waist, whose masks are refined by the lines that it hears in them.
 
-from pathlib import Path
+Tensors are (clips, frames, bins, channels) throughout, which is the order that a CPU convolves fastest.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.ndimage import gaussian_filter1d
-from sostenuto.offline.splitting.separator import BINS, DILATIONS, FAMILIES, PLANES, planes
-from torch import nn
+from sostenuto.core.pitch import to_hz
+from sostenuto.offline.splitting.nsgt import SCALE
+from sostenuto.offline.splitting.separator import BASS, BASS_PITCHES, BINS, PLANES, SOURCES, VOICE, VOICE_PITCHES
+from torch import Tensor, nn
 
-from ..fitting import export, fit
+_FINE, _MIDDLE, _DEEP = 32, 64, 96  # channels
+_MAGNITUDE, _PEAKINESS = 1, 3  # planes
+_PARTIALS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8)  # the halves tell a pitch from its octave
+_COMB_PARTIALS = 30
 
-_BATCH, _FRAMES = 5, 80
-_EMPHASIS = 0.7  # errors count by the cell's power to this exponent: 1 would be plain SDR
+
+class Answer(NamedTuple):
+    shares: Tensor
+    """(clips, SOURCES, frames, BINS)."""
+    rough: Tensor
+    """The shares before the lines refined them."""
+    voice: Tensor
+    """Log probabilities, (clips, frames / 2, pitches + 1). The last is silence."""
+    bass: Tensor
 
 
 class Convolution(nn.Conv2d):
-    """Takes and gives cells with their channels last."""
+    def __init__(
+        self, inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: tuple[int, int] = (1, 1)
+    ) -> None:
+        super().__init__(inputs, outputs, size, stride, padding=dilation, dilation=dilation)
 
-    def __init__(self, inputs: int, outputs: int, dilation: tuple[int, int] = (1, 1)) -> None:
-        super().__init__(inputs, outputs, 3, padding=dilation, dilation=dilation)
-
-    def forward(self, cells: torch.Tensor) -> torch.Tensor:
-        return super().forward(cells.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
-
-
-def _fold(cells: torch.Tensor) -> torch.Tensor:
-    count, frames, bins, _ = cells.shape
-    return (
-        cells.reshape(count, frames // 2, 2, bins // 2, -1).transpose(2, 3).reshape(count, frames // 2, bins // 2, -1)
-    )
+    def forward(self, input: Tensor) -> Tensor:
+        return super().forward(input.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
 
 
-def _unfold(cells: torch.Tensor) -> torch.Tensor:
-    count, frames, bins, _ = cells.shape
-    return cells.reshape(count, frames, bins, 2, -1).transpose(2, 3).reshape(count, 2 * frames, 2 * bins, -1)
+class Recurrence(nn.Module):
+    """A bidirectional LSTM along the third axis, added to its input. The answer has its middle axes swapped."""
+
+    def __init__(self, channels: int, hidden: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(channels)
+        self.lstm = nn.LSTM(channels, hidden, batch_first=True, bidirectional=True)
+        self.out = nn.Linear(2 * hidden, channels)
+
+    def forward(self, cells: Tensor) -> Tensor:
+        heard = self.out(self.lstm(self.norm(cells).flatten(0, 1))[0])
+        return (cells + heard.reshape(cells.shape)).transpose(1, 2)
 
 
-class Families(nn.Module):
+class Line(nn.Module):
+    """One source's pitch, from the levels at each pitch's partials in its masked spectrum and in the mix."""
+
+    def __init__(self, pitches: np.ndarray) -> None:
+        super().__init__()
+        places = SCALE.to_bin(to_hz(pitches)[:, None] * np.array(_PARTIALS))
+        self.bins, self.pitches = int(places.max()) + 2, len(pitches)
+        taps = np.maximum(0, 1 - np.abs(np.arange(self.bins)[:, None] - places.ravel()))
+        partials = SCALE.to_bin(to_hz(pitches)[:, None] * np.arange(1, _COMB_PARTIALS + 1))
+        combs = SCALE.lobe(partials[..., None] - np.arange(BINS)).max(axis=1)
+        self.taps = nn.Buffer(torch.tensor(taps, dtype=torch.float32), persistent=False)
+        self.combs = nn.Buffer(torch.tensor(2 * combs - 1, dtype=torch.float32), persistent=False)
+        self.own, self.mixed = nn.Linear(len(_PARTIALS), 16), nn.Linear(len(_PARTIALS), 16, bias=False)
+        self.register = nn.Parameter(torch.zeros(len(pitches) * 16))
+        self.near, self.far = Convolution(16, 16), Convolution(16, 8, dilation=(2, 1))
+        self.answer, self.silence = nn.Linear(8, 1), nn.Linear(_DEEP, 1)
+
+    def forward(self, own: Tensor, mixed: Tensor, context: Tensor) -> Tensor:
+        cells = self.own(self._at_partials(own)) + self.mixed(self._at_partials(mixed))
+        cells = (cells + self.register.view(self.pitches, -1)).relu()
+        cells = self.far(self.near(cells).relu()).relu()
+        silence = self.silence(context).repeat_interleave(2, dim=1)
+        return (3 * torch.cat([self.answer(cells)[..., 0], silence], dim=2)).log_softmax(2)
+
+    def comb(self, line: Tensor) -> Tensor:
+        """Near 1 on the likely pitch's partials, near -1 between them, and 0 in silence."""
+        return line[..., :-1].exp() @ self.combs
+
+    def _at_partials(self, spectra: Tensor) -> Tensor:
+        return (spectra[..., : self.bins] @ self.taps).unflatten(2, (self.pitches, len(_PARTIALS)))
+
+
+class Separator(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.fine, self.down1, self.down2 = Convolution(PLANES, 16), nn.Linear(64, 32), nn.Linear(128, 48)
-        for name, dilation in DILATIONS.items():
-            size = 48 if name.startswith("deep") else 32
-            self.add_module(name, Convolution(size, size, dilation))
-        self.squeeze, self.gather = nn.Linear(48, 6), nn.Linear(6 * BINS // 4, 64)
-        self.scatter, self.expand = nn.Linear(64, 6 * BINS // 4), nn.Linear(6, 48)
-        self.up2, self.up1, self.blend = nn.Linear(48, 128), nn.Linear(32, 64), nn.Linear(16, 16)
-        self.answer = nn.Linear(16, len(FAMILIES))
+        self.embed = Convolution(PLANES, _FINE, 4, stride=2)
+        self.fine_place = nn.Parameter(torch.zeros(BINS // 2 * _FINE))
+        self.fine_in = Convolution(_FINE, _FINE)
+        self.to_middle, self.middle_in = nn.Linear(4 * _FINE, _MIDDLE), Convolution(_MIDDLE, _MIDDLE)
+        self.to_deep = nn.Linear(4 * _MIDDLE, _DEEP)
+        self.deep_place = nn.Parameter(0.1 * torch.randn(BINS // 16 * _DEEP))
+        self.paths = nn.Sequential(*(Recurrence(_DEEP, 48) for _ in range(4)))  # across bands and along time, in turn
+        self.from_deep, self.middle_out = nn.Linear(_DEEP, 4 * _MIDDLE), Convolution(_MIDDLE, _MIDDLE)
+        self.from_middle = nn.Linear(_MIDDLE, 4 * _FINE)
+        self.blend, self.rough = nn.Linear(_FINE, _FINE), nn.Linear(_FINE, 4 * len(SOURCES))
+        self.voice, self.bass = Line(VOICE_PITCHES), Line(BASS_PITCHES)
+        self.from_lines, self.fine_out = nn.Linear(4, _FINE), Convolution(_FINE, _FINE)
+        self.refine = nn.Linear(_FINE, 4 * len(SOURCES))
 
-    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
-        fine = self.fine(inputs).relu()
-        middle = self.down1(_fold(fine)).relu()
-        middle = middle + self.middle1(middle).relu()
-        deep = self.down2(_fold(middle)).relu()
-        deep = deep + self.deep1(deep).relu()
-        whole = self.gather(self.squeeze(deep).relu().flatten(2)).relu()
-        deep = deep + self.expand(self.scatter(whole).relu().unflatten(2, (BINS // 4, -1))).relu()
-        deep = deep + self.deep2(deep).relu()
-        deep = deep + self.deep3(deep).relu()
-        middle = middle + _unfold(self.up2(deep).relu())
-        middle = middle + self.middle2(middle).relu()
-        return self.answer(self.blend(fine + _unfold(self.up1(middle).relu())).relu())
+    def forward(self, planes: Tensor) -> Answer:
+        clips = planes.shape[0]
+        fine = (self.embed(planes) + self.fine_place.view(-1, _FINE)).relu()
+        fine = fine + self.fine_in(fine).relu()
+        middle = self.to_middle(fine.reshape(clips, -1, BINS // 8, 4 * _FINE))
+        middle = middle + self.middle_in(middle.relu())
+        deep = self.to_deep(_fold(middle.relu())) + self.deep_place.view(-1, _DEEP)
+        deep = self.paths(deep)
+        middle = middle + _unfold(self.from_deep(deep))
+        middle = middle + self.middle_out(middle.relu())
+        fine = fine + self.from_middle(middle.relu()).reshape(fine.shape)
+        fine = self.blend(fine.relu()).relu()
+        scores = self.rough(fine)
+        rough = _shares(scores)
 
-
-def _batch(clips: list[np.ndarray], seed: int, size: int) -> list[torch.Tensor]:
-    """Inputs, weights and masks of stretches, each clip through an equaliser of its own."""
-    rng, rows = np.random.default_rng(seed), []
-    for pick in rng.integers(len(clips), size=size):
-        clip, colour = clips[pick], gaussian_filter1d(rng.standard_normal(BINS), 12)
-        context = torch.from_numpy(clip[(start := rng.integers(len(clip) - 2 * _FRAMES)) : start + 2 * _FRAMES]).float()
-        power = np.exp(context[..., 0].numpy() + (0.6 * colour / colour.std()).astype(np.float32))
-        chosen = slice(_FRAMES // 2, _FRAMES // 2 + _FRAMES)
-        weights = power**_EMPHASIS * np.linspace(1, 2.5, BINS, dtype=np.float32)
-        rows.append((planes(power)[chosen], weights[chosen] / weights.mean(), context[chosen, :, 1:].numpy()))
-    return [torch.from_numpy(np.stack(column)) for column in zip(*rows)]
-
-
-def _error(model: nn.Module, inputs: torch.Tensor, weights: torch.Tensor, masks: torch.Tensor) -> torch.Tensor:
-    odds = model(inputs).movedim(-1, 0).contiguous().softmax(0)
-    return (weights * (odds - masks.movedim(-1, 0)) ** 2).sum(0).mean()
+        # The lines learn from their own labels alone, so the masks cannot bend them into something else.
+        magnitude, peakiness = planes[..., _MAGNITUDE], _halved(planes[..., _PEAKINESS])
+        context = deep.mean(dim=2)
+        voice = self.voice(_halved(rough[:, VOICE].detach() * magnitude), peakiness, context)
+        bass = self.bass(_halved(rough[:, BASS].detach() * magnitude), peakiness, context)
+        combs = torch.stack([self.voice.comb(voice.detach()), self.bass.comb(bass.detach())], dim=3)
+        fine = fine + self.from_lines(combs.reshape(clips, -1, BINS // 2, 4))
+        return Answer(_shares(scores + self.refine(self.fine_out(fine).relu())), rough, voice, bass)
 
 
-def train(work: Path, steps: int) -> dict[str, np.ndarray]:
-    data, held = (
-        [clip for path in sorted((work / "bands").glob(f"{kind}???.npy")) for clip in np.load(path)]
-        for kind in ("train", "held")
-    )
-    torch.manual_seed(0)
-    trials = [_batch(held, seed, 8) for seed in range(12)]
-    model = fit(
-        Families(),
-        lambda model, step: _error(model, *_batch(data, step, _BATCH)),
-        lambda model: float(np.mean([_error(model, *trial).item() for trial in trials])),
-        work / "families.pt",
-        steps=steps,
-    )
-    return export(model)
+def _halved(spectra: Tensor) -> Tensor:
+    """The mean of each pair of frames."""
+    return (spectra[:, ::2] + spectra[:, 1::2]) / 2
+
+
+def _fold(cells: Tensor) -> Tensor:
+    """Each square of four cells as one."""
+    clips, _, bins, channels = cells.shape
+    return cells.reshape(clips, -1, 2, bins // 2, 2 * channels).transpose(2, 3).flatten(3)
+
+
+def _unfold(cells: Tensor) -> Tensor:
+    clips, _, bins, channels = cells.shape
+    return cells.reshape(clips, -1, bins, 2, channels // 2).transpose(2, 3).reshape(clips, -1, 2 * bins, channels // 4)
+
+
+def _shares(scores: Tensor) -> Tensor:
+    """Scores for the four cells of each square, as (clips, SOURCES, frames, BINS) that sum to one over the sources."""
+    clips = scores.shape[0]
+    squares = scores.reshape(clips, -1, BINS // 2, len(SOURCES), 2, 2)
+    return squares.permute(0, 3, 1, 4, 2, 5).reshape(clips, len(SOURCES), -1, BINS).softmax(1)

@@ -1,0 +1,89 @@
+"""The separator's loss, its training, and its export to ONNX."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import torch
+from sostenuto.core.formats.files import atomic
+from sostenuto.offline.splitting.separator import BASS_PITCHES, BINS, PLANES, VOICE_PITCHES
+from torch import Tensor, nn
+
+from ..fitting import fit
+from .network import Separator
+from .remix import Stems
+
+_CLIPS, _FRAMES = 4, 112
+_EMPHASIS = 0.75  # errors count by the cell's power to this exponent: 1 would be plain SDR
+_IMPORTANCE = torch.tensor([1.0, 0.8, 1.5, 0.7, 0.5, 0.5])  # of each source
+_ROUGH_WEIGHT, _LINE_WEIGHT = 0.25, 0.03
+_PITCH_SPREAD = 0.25  # semitones
+
+
+def batch(stems: Stems, seed: int, clips: int = _CLIPS, frames: int = _FRAMES) -> list[Tensor]:
+    rng = np.random.default_rng(seed)
+    return [torch.from_numpy(np.stack(column)) for column in zip(*(stems.mix(rng, frames) for _ in range(clips)))]
+
+
+def error(model: nn.Module, planes: Tensor, power: Tensor, masks: Tensor, voice: Tensor, bass: Tensor) -> Tensor:
+    answer = model(planes)
+    weights = power**_EMPHASIS * torch.linspace(1, 2, BINS)
+    weights = (weights / (weights.sum(dim=(1, 2), keepdim=True) + 1e-20)).flatten(1)[..., None]
+    masks = masks.clamp(-0.5, 1.5)
+    lines = _line_error(answer.voice, voice, VOICE_PITCHES) + _line_error(answer.bass, bass, BASS_PITCHES)
+    rough = _mask_error(answer.rough, masks, weights)
+    return _mask_error(answer.shares, masks, weights) + _ROUGH_WEIGHT * rough + _LINE_WEIGHT * lines
+
+
+def _mask_error(shares: Tensor, masks: Tensor, weights: Tensor) -> Tensor:
+    """The root of each source's error, so that a quiet or absent source counts too, as it does in decibels."""
+    squared = nn.functional.mse_loss(shares, masks, reduction="none").flatten(2) @ weights
+    return ((squared[..., 0] + 3e-4).sqrt() @ _IMPORTANCE).mean()
+
+
+def _line_error(line: Tensor, labels: Tensor, pitches: np.ndarray) -> Tensor:
+    """Cross entropy. Frames whose pitch is unknown or out of range have no target."""
+    labels = labels.nan_to_num(-100)[..., None]
+    near = (-0.5 * ((labels - torch.from_numpy(pitches).float()) / _PITCH_SPREAD) ** 2).clamp(min=-30).exp()
+    target = torch.cat([near / (near.sum(dim=2, keepdim=True) + 1e-3), (labels == 0).float()], dim=2)
+    return -(target * line).sum(dim=2).mean()
+
+
+def train(folder: Path, steps: int) -> nn.Module:
+    stems, held = Stems(folder, "train"), Stems(folder, "held")
+    trials = [batch(held, seed, frames=200) for seed in range(16)]
+    torch.manual_seed(0)
+    return fit(
+        Separator(),
+        lambda model, step: error(model, *batch(stems, step)),
+        lambda model: float(np.mean([error(model, *trial).item() for trial in trials])),
+        folder / "separator.pt",
+        steps=steps,
+        rate=4e-3,
+    )
+
+
+class _Shipped(nn.Module):
+    """The outputs that `separator.estimate` reads."""
+
+    def __init__(self, model: nn.Module) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, planes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        answer = self.model(planes)
+        return answer.shares, answer.voice[..., :-1].exp(), answer.bass[..., :-1].exp()
+
+
+def export(model: nn.Module, path: Path) -> None:
+    with atomic(path) as draft, warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(
+            _Shipped(model).eval(),
+            (torch.zeros(1, 48, BINS, PLANES),),
+            str(draft),
+            input_names=["planes"],
+            output_names=["shares", "voice", "bass"],
+            dynamic_axes={"planes": {1: "frames"}, "shares": {2: "frames"}, "voice": {1: "half"}, "bass": {1: "half"}},
+            opset_version=17,
+            dynamo=False,
+        )
