@@ -1,18 +1,14 @@
-"""Separation on DATA/stems/<piece>/<instrument>.flac, whose sum is the mixture; its cost; and SURE's error."""
+"""Separation on DATA/stems/<piece>/<instrument>.flac, whose sum is the mixture, and BGS-NMF's cost."""
 
 import argparse
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import stft
-from sostenuto.core import read_audio, read_notes
-from sostenuto.offline import extract, rank, separate, transcribe
+from sostenuto.core import read_audio
+from sostenuto.offline import extract, separate, transcribe
 from sostenuto.offline.options import SEPARATION_METHODS
-from sostenuto.offline.recording import unwatched
-from sostenuto.offline.splitting import bgs_nmf, percussion
 
 from .common import SOSTENUTO, cost, medley, table, write
 
@@ -44,51 +40,16 @@ def quality(pieces: list[Path], method: str, folder: Path) -> list[float]:
 
 def _costs(pieces: list[Path], folder: Path) -> Iterator[list[object]]:
     mixtures = [write(folder / f"{piece.name}.wav", sum(_stems(piece).values())) for piece in pieces]
-    for minutes in (3, 30):
-        mono = medley(mixtures, 60 * minutes).astype(np.float32)
-        song = write(folder / "song.wav", np.c_[mono, np.roll(mono, 9)])
-        spent = cost(*SOSTENUTO, "separate", song, "-o", folder / "tracks", "--force")
-        yield [f"`separate`, {minutes} minutes of stereo", spent.wall, round(spent.megabytes)]
-    clip = write(folder / "clip.wav", audio := medley(mixtures[2:], 21))
-    command = (
-        *SOSTENUTO,
-        "separate",
-        clip,
-        "-o",
-        folder / "beat",
-        "--force",
-        "--into",
-        "drums",
-        "--method",
-        "bgs-nmf",
-        "--bases",
-        25,
-    )
+    clip = write(folder / "clip.wav", medley(mixtures[2:], 21))
+    options = "--force", "--into", "drums", "--method", "bgs-nmf", "--bases", 25
+    command = *SOSTENUTO, "separate", clip, "-o", folder / "beat", *options
     cost(*command, "--sweeps", 10)  # so that nothing is left to compile
     spent = cost(*command)
     yield ["`--method bgs-nmf`, 21 s, 15 + 10 bases, 1,000 sweeps", spent.wall, round(spent.megabytes)]
-    began, spectrogram = time.perf_counter(), np.abs(stft(audio, nperseg=1024)[2]).T
-    bgs_nmf.sample(
-        *percussion.start(spectrogram, 25, 0, len(spectrogram) // 7),
-        prior="lsm",
-        sweeps=1000,
-        seed=0,
-        progress=unwatched,
-    )
-    yield ["the same sampler on the paper's 1,024-point STFT", time.perf_counter() - began, ""]
-
-
-def _ranks(clips: list[Path]) -> Iterator[list[object]]:
-    errors = []
-    for clip in clips:
-        pitches, found = len({note.pitch for note in read_notes(clip.with_suffix(".csv"))}), rank(clip).rank
-        errors.append(found - pitches)
-        yield [clip.stem, pitches, found, f"{errors[-1]:+}"]
-    yield ["mean and standard deviation", "", "", f"{np.mean(errors):+.1f} ± {np.std(errors, ddof=1):.1f}"]
 
 
 def main() -> None:
-    parser, parts = argparse.ArgumentParser(description=__doc__), (*SEPARATION_METHODS, "cost", "rank")
+    parser, parts = argparse.ArgumentParser(description=__doc__), (*SEPARATION_METHODS, "cost")
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
@@ -99,11 +60,6 @@ def main() -> None:
             table(header, ([f"`{method}`", *quality(pieces, method, Path(folder))] for method in methods), 1)
         if "cost" in options.only:
             table(("", "wall, s", "peak memory, MB"), _costs(pieces, Path(folder)), 1)
-    if "rank" in options.only:
-        table(
-            ("clip", "distinct pitches", "SURE's rank", "error"),
-            _ranks(sorted(options.data.glob("notes/piano/*.flac"))),
-        )
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from ..core.errors import SostenutoError, require_range
 
 NAMING_METHODS = ("tracker", "isa")
 SEPARATION_METHODS = ("auto", "bhad", "bgs-nmf", "nmf", "median")
-TRACK_FORMATS = ("wav", "flac")
+TRACK_FORMATS = ("wav", "flac", "mp3", "m4a", "opus")
+BIT_DEPTHS = (16, 24, 32)
 PRIORS = ("lsm", "laplace")
 FEWEST_BASES, MOST_BASES = 2, 100
 

@@ -38,11 +38,13 @@ class _Request:
     timing: Timing
     live: bool
     mpe: bool
+    only: tuple[str, ...]
 
 
 def transcribe(options: Namespace) -> int:
     timing = Timing(options.tempo, options.quantize, options.metre, options.key)
-    request, out = _Request(settings_from(options), timing, options.live, options.mpe), options.out
+    request, out = _Request(settings_from(options), timing, options.live, options.mpe, options.only), options.out
+    transcription.parts_of(request.only, request.settings)
     if options.live and request.settings.method not in METHODS:
         raise SostenutoError(f"the method {request.settings.method} cannot run live; leave out --live")
     if options.latency is not None and not options.live:
@@ -74,8 +76,14 @@ def _job(paths: list[Path], title: str, request: _Request, progress: Progress) -
     source, out, *pictures = paths
     settings, timing = request.settings, request.timing
     share = _SHARE_OF_NOTES if timing.listens(out) else 1
-    notes = transcription.transcribe(source, settings, live=request.live, progress=portion(progress, 0, share))
-    if not notes:
+    hearing = portion(progress, 0, share)
+    notes = transcription.transcribe(source, settings, live=request.live, progress=hearing, only=request.only)
+    if not notes and request.only:
+        message = (
+            f"no notes of {' or '.join(request.only)} were found in {source}; `sostenuto identify` says what plays"
+        )
+        warnings.warn(message, SostenutoWarning, stacklevel=1)
+    elif not notes:
         reason = why_no_notes(Recording.open(source), settings, live=request.live)
         warnings.warn(f"no notes were found in {source}: {reason}", SostenutoWarning, stacklevel=1)
     recording = Recording.open(source) if timing.listens(out) else None

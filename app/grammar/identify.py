@@ -8,7 +8,7 @@ from .common import batch, choice, flag, names, option
 
 
 def identify(parser: argparse.ArgumentParser) -> None:
-    option(parser, "--count", "N", "number of instruments that play", "estimated", type=int)
+    option(parser, "--count", "N", "number of instruments that play, drums aside", "estimated", type=int)
     option(parser, "--among", "A,B", "the instruments to choose from", "all", type=names, default=())
     choice(parser, "--method", NAMING_METHODS, "ISA with the learned networks, or ISA alone")
     flag(parser, "--json", "print one JSON line a file")

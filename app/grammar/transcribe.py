@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ...core.settings import METHODS
-from .common import batch, flag, force, listening, mpe, option, timing
+from .common import batch, flag, force, listening, mpe, names, option, timing
 
 
 def transcribe(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +14,9 @@ def transcribe(parser: argparse.ArgumentParser) -> None:
     option(parser, "--format", None, "of the files in a folder", "mid", choices=formats, type=str.lower)
     flag(parser, "--live", "use the live engine, which cannot look ahead")
     flag(parser, "--plot", "draw a piano roll beside each result, as .png")
+    option(
+        parser, "--only", "A,B", "keep these parts alone, such as vocals for the melody", "all", type=names, default=()
+    )
     mpe(parser)
     timing(parser)
     listening(parser, (*METHODS, "bhad"))

@@ -1,57 +1,102 @@
 """Before anything is separated: who plays in the whole recording, and which notes. Blocks then cannot swap tracks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...core.instruments import orchestra
+from ...core.instruments import GROUPS, orchestra
+from ...core.models.catalogue import CATALOGUE
 from ...core.notes import Note, in_order
-from ...core.pitch import to_hz
+from ...core.settings import DRUMS as KIT
 from ...core.settings import Settings
 from ..recording import Progress, Recording, portion
-from ..splitting import blocks, separator
 from ..splitting.masks import LineUp
-from ..splitting.nsgt import FRAME_RATE, SCALE
-from ..splitting.separator import FAMILIES, family
+from ..splitting.separator import BACKING, BASS, DRUMS, OTHER, SOURCES, VOICE, source_of
 from . import orchestras
 from .hindsight import ScoredNotes, hear
+from .listener import listen
+from .players import Hints
+from .song import hear_song
+from .song_survey import Survey, excerpts, note_odds, survey
 
 SELECTION = "selection"
 
-_LEAST_DRUMS, _LEAST_FAMILY = 0.04, 0.1  # shares of the energy, under which a family is taken to be absent
-_FAMILY_WEIGHT = 2.0
+Group = tuple[str, ...]
+"""The instruments that one name stands for."""
+
+_LEAST_DRUMS = 0.04  # the share of the energy, under which drums are taken to be absent
+_SOURCE_WEIGHT = 2.0
 _NAMED_BONUS = 2.0  # nats a note: the user's word counts for more than a likeness to some other instrument
 _IDLE_SHARE, _SIMILAR = 0.03, 2.5
 _SLACK = 0.1
 _KEEN = Settings(sensitivity=0.65)  # a false note costs a track less than a missed one
-_ONE_HOT = np.eye(len(FAMILIES))
+_ONE_HOT = np.eye(len(SOURCES))
+_WHOLE_SOURCES = ((KIT,), *GROUPS.values())
 
 
-def line_up_of(recording: Recording, wanted: Sequence[str], notes: Sequence[Note] | None, progress: Progress) -> LineUp:
-    """The `wanted` tracks are taken to be playing, and any others that are heard join them."""
-    if list(wanted) == ["drums"]:
+def heard_line_up(recording: Recording, progress: Progress) -> LineUp:
+    """The players that `identify` names."""
+    hearing = listen(recording, Settings(), Hints(), progress)
+    probe = survey(excerpts(recording)) if hearing.song else None
+    return _seated(hearing.notes, (), probe, hearing.sources)
+
+
+def given_line_up(recording: Recording, wanted: Sequence[Group], notes: Sequence[Note]) -> LineUp:
+    probe = survey(excerpts(recording))
+    line_up = _seated(notes, wanted, probe if probe.is_song() else None, {})
+    return replace(line_up, drums=line_up.drums or probe.probability(DRUMS) > 0.5)
+
+
+def wanted_line_up(recording: Recording, wanted: Sequence[Group], progress: Progress, *, need_notes: bool) -> LineUp:
+    """One of each `wanted` group is taken to be playing, and any others that are heard join them."""
+    pitched = tuple(group for group in wanted if group != (KIT,))
+    if not pitched:
         return LineUp(drums=True)
-    if notes is None:
-        scored = hear(recording, _KEEN, orchestra(), portion(progress, 0, 0.6))
-        odds, energy = _survey(recording, scored.notes, portion(progress, 0.6, 1))
-        notes = _labelled(scored, odds, wanted)
-    else:
-        notes, energy = [note for note in notes if note.instrument != "drums"], _survey(recording, [], progress)[1]
-    names = dict.fromkeys(name for name in (*wanted, *(note.instrument for note in notes)) if name != "drums")
-    kinds = {name: _ONE_HOT[family(name)] for name in names}
-    drums = bool("drums" in wanted or energy[0] > _LEAST_DRUMS)
-    return LineUp(notes, kinds | _strangers(kinds, energy, drums), {m.name: m for m in orchestra()}, drums=drums)
+    sample = excerpts(recording)
+    probe = survey(sample)
+    if not need_notes and all(group in _WHOLE_SOURCES for group in wanted):
+        return _seated([], wanted, probe, {})
+    if probe.is_song():
+        whole = probe if sample is recording else survey(recording, portion(progress, 0, 0.25))
+        hearing = hear_song(recording, whole, _KEEN, Hints(pitched), portion(progress, 0.25, 1))
+        return _seated(hearing.notes, wanted, whole, hearing.sources)
+    scored = hear(recording, _KEEN, orchestra(), portion(progress, 0, 0.6))
+    odds, energy = note_odds(recording, scored.notes, portion(progress, 0.6, 1))
+    line_up = _seated(_labelled(scored, odds, pitched), wanted, None, {})
+    return replace(line_up, drums=line_up.drums or bool(energy[DRUMS] > _LEAST_DRUMS))
 
 
-def _labelled(scored: ScoredNotes, odds: np.ndarray, wanted: Sequence[str]) -> list[Note]:
-    """The network's view of each note's family joins the evidence of its timbre."""
+def _seated(notes: Sequence[Note], wanted: Iterable[Group], song: Survey | None, lines: Mapping[str, int]) -> LineUp:
+    """The players of the notes, and a silent one for each wanted group that has none. `lines` gives their sources."""
+    names = list(dict.fromkeys(note.instrument for note in notes))
+    names += [group[0] for group in wanted if not set(group) & set(names)]
+    kinds = {name: _ONE_HOT[lines[name]] if name in lines else _kind(name) for name in names if name != KIT}
+    pitched = [note for note in notes if note.instrument != KIT]
+    line_up = LineUp(pitched, kinds, {model.name: model for model in orchestra()}, drums=KIT in names)
+    if song:
+        line_up.presence = np.array([song.probability(source) for source in range(len(SOURCES))])
+        line_up.presence[[source_of(name) for name in names if name in CATALOGUE or name == KIT]] = 1
+        line_up.presence[list(lines.values())] = 1
+    return line_up
+
+
+def _kind(name: str) -> np.ndarray:
+    """A learned instrument may sound like any kind of backing."""
+    return _ONE_HOT[source_of(name)] if name in CATALOGUE else _ONE_HOT[list(BACKING)].sum(axis=0)
+
+
+def _labelled(scored: ScoredNotes, odds: np.ndarray, wanted: Sequence[Group]) -> list[Note]:
+    """The separator's view of whether each note is the voice's or the bass's joins the evidence of its timbre."""
     if not scored.notes:
         return []
-    columns = [family(model.name) for model in scored.orchestra]
-    named = _NAMED_BONUS * np.array([model.name in wanted for model in scored.orchestra])
-    scored = scored._replace(scores=scored.scores + named + _FAMILY_WEIGHT * np.log(odds + 0.03)[:, columns])
-    known = tuple(index for index, model in enumerate(scored.orchestra) if model.name in wanted)
+    odds = odds.copy()
+    odds[:, BACKING] = odds[:, BACKING].sum(axis=1, keepdims=True)
+    views = _SOURCE_WEIGHT * np.log(odds + 0.03)[:, [source_of(model.name) for model in scored.orchestra]]
+    scored = scored._replace(scores=scored.scores + views)
+    known = tuple(sorted({orchestras.likeliest(scored, group)[0] for group in wanted}))
+    named = [any(model.name in group for group in wanted) for model in scored.orchestra]
+    scored = scored._replace(scores=scored.scores + np.where(named, _NAMED_BONUS, 0))
     players = next(iter(orchestras.posterior(scored, known=known)))
     notes = orchestras.label(scored, players)
     names = np.array([note.instrument for note in notes])
@@ -75,19 +120,18 @@ def line_up_around(
     chosen = [replace(note, instrument=SELECTION) for note in selection]
     if others is None:
         others = _without(hear(recording, _KEEN, orchestra(), portion(progress, 0, 0.6)).notes, chosen)
-    odds, energy = _survey(recording, [*chosen, *others], portion(progress, 0.6, 1))
+    others = [note for note in others if note.instrument != KIT]
+    odds, energy = note_odds(recording, [*chosen, *others], portion(progress, 0.6, 1))
+    odds[:, OTHER] = odds[:, BACKING].sum(axis=1)
+    families = {"bass": BASS, "voice": VOICE, "backing": OTHER}
+    odds = odds[:, list(families.values())]
+    kinds = np.array([_ONE_HOT[BASS], _ONE_HOT[VOICE], _kind("backing")])
     lengths = np.array([note.offset - note.onset + 1e-3 for note in chosen])
-    kind = np.r_[0, (lengths @ odds[: len(chosen), 1:]) ** 2] + 1e-9 * _ONE_HOT[-1]
-    rivals = [FAMILIES[1 + row[1:].argmax()] for row in odds[len(chosen) :]]
-    players = {SELECTION: kind / kind.sum()} | {name: _ONE_HOT[k] for k, name in enumerate(FAMILIES) if k}
+    likeness = (lengths @ odds[: len(chosen)]) ** 2 + (0, 0, 1e-9)
+    rivals = [list(families)[row.argmax()] for row in odds[len(chosen) :]]
+    players = {SELECTION: likeness / likeness.sum() @ kinds} | dict(zip(families, kinds))
     notes = in_order(chosen + [replace(note, instrument=name) for note, name in zip(others, rivals)])
-    return LineUp(notes, players, slack={SELECTION: _SLACK}, drums=bool(energy[0] > _LEAST_DRUMS))
-
-
-def _strangers(kinds: dict[str, np.ndarray], energy: np.ndarray, drums: bool) -> dict[str, np.ndarray]:
-    """A player with no notes for each loud family of a band in which the tracker found nobody. It joins the rest."""
-    absent = [k for k in range(1, len(FAMILIES)) if not any(kind[k] for kind in kinds.values())]
-    return {f"some {FAMILIES[k]}": _ONE_HOT[k] for k in absent if drums and energy[k] > _LEAST_FAMILY}
+    return LineUp(notes, players, slack={SELECTION: _SLACK}, drums=bool(energy[DRUMS] > _LEAST_DRUMS))
 
 
 def _without(heard: Sequence[Note], chosen: Sequence[Note]) -> list[Note]:
@@ -105,18 +149,3 @@ def _without(heard: Sequence[Note], chosen: Sequence[Note]) -> list[Note]:
         shortest = 2 * _SLACK if pieces else 0
         left += [piece for piece in (*pieces, replace(note, onset=onset)) if piece.offset - piece.onset > shortest]
     return left
-
-
-def _survey(recording: Recording, notes: Sequence[Note], progress: Progress) -> tuple[np.ndarray, np.ndarray]:
-    """Each family's share of each note's partials, and of the whole recording's energy."""
-    odds, energy = np.full((len(notes), len(FAMILIES)), 1e-20), np.full(len(FAMILIES), 1e-20)
-    spans = np.array([(note.onset, note.offset) for note in notes]).reshape(-1, 2) * FRAME_RATE
-    for block in blocks.cut(recording, progress):
-        spectrogram, own = blocks.magnitudes(block, recording.rate), block.own_frames
-        weighted = separator.shares(spectrogram**2) * spectrogram[..., None]
-        energy += np.einsum("tbf,tb->f", weighted[own], spectrogram[own], dtype=float)
-        frames = np.clip((spans - block.start * FRAME_RATE).round().astype(int), own.start, own.stop)
-        for i in np.flatnonzero(frames[:, 1] > frames[:, 0]).tolist():
-            bins = SCALE.to_bin(to_hz(notes[i].pitch) * np.arange(1, 9)).round().astype(int)
-            odds[i] += weighted[frames[i, 0] : frames[i, 1], bins[bins < block.cqt.bins]].sum(axis=(0, 1))
-    return odds / odds.sum(axis=1, keepdims=True), energy / energy.sum()

@@ -1,5 +1,6 @@
 """Who is playing, and who plays each note."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +52,19 @@ def posterior(scored: ScoredNotes, count: int | None = None, known: Orchestra = 
         frontier = sorted(grown, key=tried.__getitem__)[-_KEPT_ORCHESTRAS:]
     ranked = sorted((o for o in tried if count is None or len(o) == len(frontier[0])), key=lambda o: -tried[o])
     return dict(zip(ranked, softmax(np.array([tried[players] for players in ranked]) / _DOUBT).tolist()))
+
+
+def chances(odds: dict[Orchestra, float]) -> dict[int, float]:
+    """For each player of the likeliest orchestra, the probability that it plays."""
+    return {player: sum(p for others, p in odds.items() if player in others) for player in next(iter(odds))}
+
+
+def likeliest(scored: ScoredNotes, names: Collection[str]) -> tuple[int, float]:
+    """Which of the named instruments the notes are most like, as a column of the scores, and how probably."""
+    columns = [column for column, model in enumerate(scored.orchestra) if model.name in names]
+    weight = 1 / (1 + len(scored.notes) / _EVIDENCE_NOTES)
+    odds = softmax(weight * _forgiving(scored.scores)[:, columns].sum(axis=0) / _DOUBT)
+    return columns[odds.argmax()], float(odds.max())
 
 
 def label(scored: ScoredNotes, players: Orchestra) -> list[Note]:

@@ -9,15 +9,15 @@ from scipy.ndimage import uniform_filter1d
 from ...core.errors import SostenutoError
 from ...core.instruments import Instrument
 from ...core.notes import Note
-from ..recording import Progress
-from . import separator
-from .bhad import GRID, Blind
 from .guided import Guided
 from .nsgt import FRAME_RATE
+from .separator import BACKING, DRUMS
 
 _SHARPNESS = 2.0  # the exponent on magnitudes, as in Wiener's filter
 _NETWORK_VOTE, _NOTES_VOTE = 0.85, 0.3
 _DOUBTFUL = 0.4
+_LIKENESS = 0.3  # of one kind of backing to the others, outside a song
+_ABSENT = 0.05  # the weight of a source that surely does not play
 _UNCLAIMED = 1e-4  # the claim of no note at all
 _SCOOP_CLAIM, _SCOOP_FRAMES = 0.004, 31
 _BLUR_FRAMES, _BLUR_BINS = 7, 41  # over which a note claims the noise around it
@@ -31,11 +31,13 @@ class LineUp:
 
     notes: list[Note] = field(default_factory=list)
     players: dict[str, np.ndarray] = field(default_factory=dict)
-    """How surely each player belongs to each of the network's families. The drums are not a player."""
+    """How surely each player belongs to each of the separator's sources. The drums are not a player."""
     models: Mapping[str, Instrument] = field(default_factory=dict)
     slack: Mapping[str, float] = field(default_factory=dict)
     """The seconds by which a player's notes may be mistimed."""
     drums: bool = False
+    presence: np.ndarray | None = None
+    """In a song, how probably each source plays at all. There the separator leads, and elsewhere the notes do."""
 
     def within(self, start: float, frames: int) -> list[Note]:
         """The notes near a block, in its own time."""
@@ -66,31 +68,60 @@ def by_notes(parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return claims / ((parts**_SHARPNESS).sum(axis=0) + noise**_SHARPNESS + 1e-30)
 
 
-def by_network(spectrogram: np.ndarray, notes: Sequence[Note], line_up: LineUp) -> tuple[np.ndarray, np.ndarray]:
-    """The drums' share, and each player's, from the network's families and guided BHAD together."""
-    odds = np.moveaxis(separator.shares(spectrogram**2), -1, 0) + np.float32(1e-6)
-    drums = odds[0] * line_up.drums
+def among_present(shares: np.ndarray, presence: np.ndarray) -> np.ndarray:
+    """The separator's shares, less what it gave to sources that do not play.
+
+    What it took for keys in a band that has none is most likely the guitar, so the backing keeps its sum.
+    """
+    weights = np.maximum(presence, _ABSENT).astype(np.float32)
+    weighted = (shares + np.float32(1e-6)) * weights[:, None, None]
+    backing = list(BACKING)
+    weighted[backing] *= (shares[backing] + np.float32(1e-6)).sum(axis=0) / weighted[backing].sum(axis=0)
+    weighted[backing] *= weights[backing].max()
+    return weighted / weighted.sum(axis=0)
+
+
+def by_sources(spectrogram: np.ndarray, shares: np.ndarray, notes: Sequence[Note], line_up: LineUp) -> np.ndarray:
+    """Each player's share in a song: its source's, which is divided by the notes if several players have it."""
+    names, kinds = list(line_up.players), np.array(list(line_up.players.values())).reshape(-1, len(shares))
+    players = np.zeros((len(names), *spectrogram.shape), np.float32)
+    for share, column in zip(shares, kinds.T):
+        rows = np.flatnonzero(column)
+        if len(rows) == 1:
+            players[rows] += share
+        elif len(rows) > 1:
+            rivals = replace(line_up, players={names[row]: kinds[row] for row in rows})
+            own = [note for note in notes if note.instrument in rivals.players]
+            claims = by_notes(*guided(spectrogram * share, own, rivals)) + np.float32(_UNCLAIMED)
+            players[rows] += share * claims / claims.sum(axis=0)
+    return players
+
+
+def by_votes(spectrogram: np.ndarray, shares: np.ndarray, notes: Sequence[Note], line_up: LineUp) -> np.ndarray:
+    """Each player's share, from the separator's and guided BHAD's together."""
+    odds = shares + np.float32(1e-6)
+    drums = odds[DRUMS] * line_up.drums
     if not line_up.players:
-        return drums, np.zeros((0, *drums.shape), np.float32)
+        return np.zeros((0, *drums.shape), np.float32)
     kinds = np.array(list(line_up.players.values()), np.float32)
+    kinds[:, BACKING] = np.maximum(kinds[:, BACKING], _LIKENESS * kinds[:, BACKING].max(axis=1, keepdims=True))
     claims = by_notes(*guided(spectrogram * np.sqrt(1 - np.minimum(drums, 1)), notes, line_up))
-    claims += np.array([_standing(name, notes, len(spectrogram), line_up) for name in line_up.players], np.float32)[
-        ..., None
-    ]
-    # A family's share is divided among its members by their notes; a family with no member goes to whoever has notes.
-    of_family = np.tensordot(kinds.T, claims, 1)
-    present = kinds.sum(axis=0) > 0
+    standing = np.array([_standing(name, notes, len(spectrogram), line_up) for name in line_up.players], np.float32)
+    claims += standing[..., None]
+
+    # A source's share is divided among its players by their notes; one with no player goes to whoever has notes.
+    of_source = np.tensordot(kinds.T, claims, 1)
+    played = kinds.sum(axis=0) > 0
     votes = np.zeros_like(claims)
-    for k in np.flatnonzero(present):
-        votes += (
-            kinds[:, k, None, None]
-            * claims
-            * (odds[k] ** _NETWORK_VOTE * (of_family[k] + 0.02) ** _NOTES_VOTE / (of_family[k] + 1e-20))
-        )
-    # The network calls whatever puzzles it "other". Where such a player has no notes, some of that goes to the rest.
-    belief = 1 - np.float32(_DOUBTFUL) * kinds[:, -1, None, None] * (1 - np.minimum(of_family[-1], 1))
-    orphaned = odds[1:][~present[1:]].sum(axis=0) + odds[0] - drums
-    return drums, np.maximum(1 - drums - orphaned, 0) * belief * votes / votes.sum(axis=0) + orphaned * claims
+    for source in np.flatnonzero(played):
+        support = (odds[source] + 1e-20) ** _NETWORK_VOTE * (of_source[source] + 0.02) ** _NOTES_VOTE
+        votes += kinds[:, source, None, None] * claims * (support / (of_source[source] + 1e-20))
+    # Whatever puzzles the network goes to the backing. Where no such player has notes, some of that goes to the rest.
+    backing = np.minimum(kinds[:, BACKING].sum(axis=1), 1)
+    unexplained = 1 - np.minimum(np.tensordot(backing, claims, 1), 1)
+    belief = 1 - np.float32(_DOUBTFUL) * backing[:, None, None] * unexplained
+    orphaned = odds[~played].sum(axis=0) - drums
+    return np.maximum(1 - drums - orphaned, 0) * belief * votes / votes.sum(axis=0) + orphaned * claims
 
 
 def _standing(name: str, notes: Sequence[Note], frames: int, line_up: LineUp) -> np.ndarray:
@@ -101,19 +132,3 @@ def _standing(name: str, notes: Sequence[Note], frames: int, line_up: LineUp) ->
     for note in (note for note in notes if note.instrument == name):
         held[max(0, int(note.onset * FRAME_RATE)) : max(0, int(note.offset * FRAME_RATE) + 1)] = 1
     return _SCOOP_CLAIM * np.maximum(uniform_filter1d(held, _SCOOP_FRAMES) - 1e-9, 0) ** 2
-
-
-def by_selection(
-    spectrogram: np.ndarray, notes: Sequence[Note], line_up: LineUp, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """The paper's masks (16, 17): blind BHAD's activations under each player's notes. Its noise is the drums."""
-    model = Blind(spectrogram).fit(progress)
-    chosen = np.zeros((len(line_up.players), len(spectrogram), len(GRID)), np.float32)
-    for note in notes:
-        slack = line_up.slack.get(note.instrument, 0) + 1 / FRAME_RATE
-        frames = slice(*(max(0, round(time * FRAME_RATE)) for time in (note.onset - slack, note.offset + slack)))
-        chosen[list(line_up.players).index(note.instrument), frames, np.abs(GRID - note.pitch) < 0.7] = 1
-    chosen /= np.maximum(chosen.sum(axis=0), 1)
-    whole = model.notes() + model.background()
-    parts = np.array([model.notes(weights[model.frames, model.rows]) for weights in chosen], np.float32)
-    return model.background() / whole * line_up.drums, parts.reshape(-1, *whole.shape) / whole

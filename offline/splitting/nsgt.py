@@ -78,12 +78,16 @@ class InvertibleCQT:
 
     def pool(self, bands: list[np.ndarray], others: list[np.ndarray] | None = None) -> np.ndarray:
         """Power on the common grid, (frames, bins, channels); with `others`, the real part of the cross power."""
-        out = np.empty((self.frames, self.bins, len(bands[0])), np.float32)
+        out = np.empty((self.bins, len(bands[0]), self.frames), np.float32)
         for k, (band, other) in enumerate(zip(bands, others or bands)):
             factor = band.shape[1] // self.frames
-            power = np.roll(np.real(band) * np.real(other) + np.imag(band) * np.imag(other), factor // 2, axis=1)
-            out[:, k] = (power.reshape(len(band), self.frames, factor) @ np.full(factor, 1 / factor, np.float32)).T
-        return out
+            power = np.real(band * other.conj())
+            if factor > 1:
+                early = factor // 2
+                centred = np.concatenate([power[:, -early:], power[:, :-early]], axis=1)
+                power = centred.reshape(-1, factor) @ np.full(factor, 1 / factor, np.float32)
+            out[k] = power.reshape(-1, self.frames)
+        return np.ascontiguousarray(out.transpose(2, 0, 1))
 
 
 @lru_cache(maxsize=2)

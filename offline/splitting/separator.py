@@ -1,82 +1,119 @@
-"""A small U-Net that says how much of each time-frequency cell is drums, bass, voice or anything else."""
+"""The network that shares each time-frequency cell among six sources, and follows the voice's and the bass's pitch.
+
+training/separator/network.py defines it. Here it runs on ONNX Runtime.
+"""
+
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...core.models.weights import Weights, load_weights
-from ...realtime.naming.scorer import softmax
+from ...core.instruments import GROUPS, MODELS
+from .nsgt import InvertibleCQT
 
-FAMILIES = ("drums", "bass", "voice", "other")
+if TYPE_CHECKING:
+    from onnxruntime import InferenceSession
+
+SOURCES = ("drums", "bass", "voice", "guitar", "keys", "other")
+DRUMS, BASS, VOICE, GUITAR, KEYS, OTHER = range(len(SOURCES))
+BACKING = (GUITAR, KEYS, OTHER)
+"""The sources that may hold chords, and that are most easily taken for each other."""
 BINS = 256
 """The network hears this many bins of `nsgt.SCALE`, up to 15.5 kHz."""
 PLANES = 8
-DILATIONS = {"middle1": (1, 1), "middle2": (2, 2), "deep1": (1, 2), "deep2": (2, 5), "deep3": (5, 1)}
-"""In frames and bins, at the layer's own resolution."""
+FRAME_MULTIPLE = 4
+"""It takes a multiple of this many frames."""
+LINE_RATE = 25
+"""Frames a second of the voice's and the bass's pitch. Each covers two frames of the spectrogram."""
+VOICE_PITCHES = np.arange(3 * 38, 3 * 86) / 3
+BASS_PITCHES = np.arange(2 * 23, 2 * 63) / 2
+MODEL = MODELS / "separator.onnx"
 
-_BASSES = ("electric_bass", "double_bass")
 _FLOOR = 1e-7
+_OPPOSED = -0.5
+_SOURCE_OF = {"drums": DRUMS} | {
+    member: source
+    for word, source in (("vocals", VOICE), ("bass", BASS), ("guitar", GUITAR), ("keys", KEYS))
+    for member in GROUPS[word]
+}
 
 
-def family(instrument: str) -> int:
-    name = "bass" if instrument in _BASSES else instrument
-    return FAMILIES.index(name if name in FAMILIES else "other")
+class Cells(NamedTuple):
+    """A stereo spectrogram, each (frames, bins). For one channel, all three are its power."""
+
+    left: np.ndarray
+    right: np.ndarray
+    cross: np.ndarray
+    """The real part of the channels' cross power."""
+
+    @property
+    def power(self) -> np.ndarray:
+        return (self.left + self.right) / 2
 
 
-def planes(power: np.ndarray) -> np.ndarray:
-    """The network's input, (frames, BINS, PLANES), for power (frames, bins) at any level."""
-    power = np.pad(power[:, :BINS], ((0, 0), (0, max(0, BINS - power.shape[1]))))
-    frames = power.mean(axis=1)
-    loud = float(frames @ frames.astype(float)) / (frames.sum() + 1e-30) + 1e-30
-    level = np.log10(power / np.float32(loud) + np.float32(_FLOOR))
-    usual = np.average(level, axis=0, weights=np.minimum(frames / loud, 0.1) + 1e-9).astype(np.float32)
-    place = np.broadcast_to(np.linspace(-1, 1, BINS, dtype=np.float32), level.shape)
-    columns = [level / 2 + 1, level - usual, place, np.exp(-8 * (place + 1))]
-    columns += [2 * (level - uniform_filter1d(level, size, axis=0)) for size in (5, 21)]
-    columns += [2 * (level - uniform_filter1d(level, 9, axis=1)), np.sqrt(10 ** (level / 2))]
+class Estimate(NamedTuple):
+    shares: np.ndarray
+    """Each source's share of each cell, (SOURCES, frames, bins)."""
+    voice: np.ndarray
+    """The probability of each of VOICE_PITCHES, (frames at LINE_RATE, pitches). What is missing from 1 is silence."""
+    bass: np.ndarray
+    """The same for BASS_PITCHES."""
+
+
+def planes(cells: Cells) -> np.ndarray:
+    """The network's input, (frames, BINS, PLANES), for cells of BINS bins at any level."""
+    power = cells.power
+    frames = power.mean(axis=1, dtype=float)
+    loud = np.float32(frames @ frames / (frames.sum() + 1e-30) + 1e-30)
+    power = power / loud + np.float32(_FLOOR)
+    level = np.log10(power)
+    columns = [
+        level / 2 + 1,
+        np.sqrt(np.sqrt(power)),
+        level - uniform_filter1d(level, 101, axis=0),
+        2 * (level - uniform_filter1d(level, 9, axis=1)),
+        2 * (level - uniform_filter1d(level, 5, axis=0)),
+        1.5 * (level - uniform_filter1d(level, 21, axis=0)),
+        (cells.left - cells.right) / loud / power / 2,
+        np.sqrt(np.maximum(cells.power - cells.cross, 0) / loud / power),
+    ]
     return np.stack(columns, axis=-1)
 
 
-def shares(power: np.ndarray, weights: Weights | None = None) -> np.ndarray:
-    """Each family's share of each cell, (frames, bins, FAMILIES). Bins above the network's repeat its highest."""
-    net = weights or load_weights("families")
-    fine = _layer(net, "fine", np.pad(planes(power), ((0, -len(power) % 4), (0, 0), (0, 0)), "edge"))
-    middle = _layer(net, "down1", _fold(fine))
-    middle = middle + _layer(net, "middle1", middle)
-    deep = _layer(net, "down2", _fold(middle))
-    deep = deep + _layer(net, "deep1", deep)
-    whole = _layer(net, "gather", _layer(net, "squeeze", deep).reshape(len(deep), 1, -1))
-    deep = deep + _layer(net, "expand", _layer(net, "scatter", whole).reshape(len(deep), BINS // 4, -1))
-    deep = deep + _layer(net, "deep2", deep)
-    deep = deep + _layer(net, "deep3", deep)
-    middle = middle + _unfold(_layer(net, "up2", deep))
-    middle = middle + _layer(net, "middle2", middle)
-    fine = _layer(net, "blend", fine + _unfold(_layer(net, "up1", middle)))
-    odds = softmax(fine[: len(power)] @ net["answer.weight"].T + net["answer.bias"])
-    above = np.repeat(odds[:, -8:].mean(axis=1, keepdims=True), max(0, power.shape[1] - BINS), axis=1)
-    return np.concatenate([odds, above], axis=1)[:, : power.shape[1]]
+def estimate(cells: Cells) -> Estimate:
+    """Bins above the network's repeat its highest."""
+    frames, bins = cells.left.shape
+    missing = ((0, 0), (0, max(0, BINS - bins)))
+    inputs = planes(Cells(*(np.pad(part[:, :BINS], missing) for part in cells)))
+    inputs = np.pad(inputs, ((0, -frames % FRAME_MULTIPLE), (0, 0), (0, 0)), "edge")
+    shares, voice, bass = (np.asarray(output)[0] for output in _session().run(None, {"planes": inputs[None]}))
+    above = np.repeat(shares[..., -8:].mean(axis=2, keepdims=True), max(0, bins - BINS), axis=2)
+    return Estimate(
+        np.concatenate([shares, above], axis=2)[:, :frames, :bins], voice[: frames // 2], bass[: frames // 2]
+    )
 
 
-def _layer(net: Weights, name: str, cells: np.ndarray) -> np.ndarray:
-    """A dense layer or a 3 × 3 convolution, by the shape of its weights, then ReLU."""
-    weight, (frames, bins, size) = net[f"{name}.weight"], cells.shape
-    if weight.ndim == 2:
-        out = (cells.reshape(-1, size) @ weight.T).reshape(frames, bins, -1)
-    else:
-        across, up = DILATIONS.get(name, (1, 1))
-        padded = np.pad(cells, ((across, across), (up, up), (0, 0)))
-        out = np.zeros((frames, bins, len(weight)), np.float32)
-        for i, j in np.ndindex(3, 3):
-            shifted = padded[i * across : i * across + frames, j * up : j * up + bins]
-            out += shifted @ np.ascontiguousarray(weight[:, :, i, j].T)
-    return np.maximum(out + net[f"{name}.bias"], 0)
+@cache
+def _session() -> "InferenceSession":
+    import onnxruntime  # a tenth of a second, which commands that separate nothing should not pay
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # a batch already gives each core a file
+    options.enable_cpu_mem_arena = False
+    options.log_severity_level = 3
+    return onnxruntime.InferenceSession(MODEL.read_bytes(), options, providers=["CPUExecutionProvider"])
 
 
-def _fold(cells: np.ndarray) -> np.ndarray:
-    """Each square of four cells as one."""
-    frames, bins, _ = cells.shape
-    return cells.reshape(frames // 2, 2, bins // 2, -1).swapaxes(1, 2).reshape(frames // 2, bins // 2, -1)
+def cells_of(cqt: InvertibleCQT, bands: list[np.ndarray]) -> Cells:
+    """Surround is heard as mono, and a channel that is wired backwards is turned round."""
+    power = cqt.pool(bands)
+    if power.shape[2] != 2:
+        mono = power.mean(axis=2)
+        return Cells(mono, mono, mono)
+    cross = cqt.pool([band[:1] for band in bands], [band[1:] for band in bands])[..., 0]
+    return Cells(power[..., 0], power[..., 1], -cross if cross.sum() < _OPPOSED * power.sum() / 2 else cross)
 
 
-def _unfold(cells: np.ndarray) -> np.ndarray:
-    frames, bins, _ = cells.shape
-    return cells.reshape(frames, bins, 2, -1).swapaxes(1, 2).reshape(2 * frames, 2 * bins, -1)
+def source_of(instrument: str) -> int:
+    return _SOURCE_OF.get(instrument, OTHER)

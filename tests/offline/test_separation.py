@@ -8,8 +8,7 @@ from sostenuto.core import Note, read_audio, write_notes
 from sostenuto.offline import extract, separate
 
 from ..sounds import CELLO, FLUTE, RATE, duo, fluid, play, sdr
-
-BEAT = [Note(0.2 + i / 4, 0.3 + i / 4, pitch, 110, "drums") for i, pitch in enumerate([36, 42, 38, 42] * 5)]
+from .band import BEAT, stems
 
 
 def tracks(folder):
@@ -28,6 +27,17 @@ def test_what_is_playing_is_found_and_split(run, band):
     found = tracks("band")
     assert set(found) == {"flute", "cello", "drums", "rest"}
     assert min(sdr(part, found[name]) for name, part in band.items()) > 5
+
+
+@pytest.fixture
+def song():
+    soundfile.write("song.wav", sum(stems().values()), RATE, "FLOAT")
+    return "song.wav"
+
+
+def test_a_part_that_is_not_there_is_reported(run):
+    soundfile.write("drums.wav", stems()["drums"], RATE, "FLOAT")
+    assert "hardly any vocals" in run("separate", "drums.wav", "--remove", "vocals").err
 
 
 def test_what_is_not_asked_for_stays_in_the_rest(run):
@@ -118,3 +128,8 @@ def test_mistakes_are_explained(run, tune):
     run("separate", tune, "--into", "piano", "--effect", "voice=Reverb", fails="no track called")
     write_notes([replace(note, onset=note.onset * 1000, offset=note.offset * 1000) for note in FLUTE], "late.csv")
     run("extract", tune, "--notes", "late.csv", fails="in seconds")
+    run("separate", tune, "--into", "voice,vocals", fails="leave nothing")
+    run("separate", tune, "--only", "bass", "-o", "bass.txt", fails=".mp3")
+    run("separate", tune, "--only", "bass", "-o", tune, "--force", fails="never overwritten")
+    run("separate", tune, "--remove", "vocals,drums,bass,other", fails="whole recording")
+    run("separate", tune, "--format", "mp3", "--bits", 16, fails="no bit depth")

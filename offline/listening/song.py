@@ -1,0 +1,148 @@
+"""A song, separated first: the voice and the bass are followed as lines, and the tracker hears what is left."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.instruments import Instrument, orchestra
+from ...core.models.catalogue import CATALOGUE
+from ...core.notes import Note, in_order
+from ...core.settings import Settings
+from ..recording import Progress, Recording, unwatched
+from ..splitting import blocks
+from ..splitting.separator import BACKING, BASS, DRUMS, SOURCES, VOICE, source_of
+from . import orchestras, song_lines
+from .hindsight import ScoredNotes, hear
+from .players import Hearing, Hints, Player
+from .song_survey import Survey, separated
+
+_MANNERS = {VOICE: song_lines.SUNG, BASS: song_lines.PLUCKED}
+_SCARCELY, _PERHAPS, _LIKELY, _SURELY = 0.02, 0.25, 0.5, 0.75  # probabilities of a source
+_LEAST_LINE_SECONDS = 0.8
+_SAMPLE_SECONDS = 10  # of a line, to judge its timbre by
+_SOURCE_WEIGHT = 2.0  # of the separator's view of a note, against its timbre
+_USUAL = {"electric_bass": 1.5, "electric_guitar": 0.5}  # nats a note, for what bands mostly play
+
+
+def hear_song(recording: Recording, found: Survey, settings: Settings, hints: Hints, progress: Progress) -> Hearing:
+    """The pitched notes and their players."""
+    models, hearing = orchestra(settings.instruments), Hearing(song=True)
+    tuning = song_lines.tuning_of(list(found.lines.values()), settings)
+    sources: dict[str, int] = {}
+    for source, manner in _MANNERS.items():
+        notes = song_lines.notes_along(found.lines[source], manner, tuning, settings)
+        able = [model for model in models if model.name not in sources and _could_play(model, source, notes)]
+        if not able or sum(note.offset - note.onset for note in notes) < _LEAST_LINE_SECONDS:
+            continue
+        named = [model for model in able if model.name in CATALOGUE and _is_named(model.name, hints)]
+        chance = found.probability(source)
+        if named and chance > _SCARCELY:
+            chance = 1.0
+        if chance > _LIKELY and len(sources) != hints.count:
+            name, sureness = _line_player(recording, found, source, named or able)
+            hearing.notes += [replace(note, instrument=name) for note in notes]
+            hearing.players.append(Player(name, chance * sureness))
+            sources[name] = source
+        elif chance > _PERHAPS:
+            hearing.perhaps.append(Player(SOURCES[source], chance))
+
+    count = None if hints.count is None else hints.count - len(sources)
+    band = _backing_models([model for model in models if model.name not in sources], found, hints, count)
+    if band and count != 0 and (hints.only is None or any(model.name in hints.only for model in band)):
+        backing = _without(recording, [DRUMS, *sources.values()])
+        notes, players = _named_backing(hear(backing, settings, band, progress), found, hints, count)
+        hearing.notes += notes
+        hearing.players += players
+    return replace(hearing, notes=in_order(hearing.notes), sources=sources)
+
+
+def _is_named(name: str, hints: Hints) -> bool:
+    return any(name in group for group in hints.playing)
+
+
+def _could_play(model: Instrument, source: int, line: Sequence[Note]) -> bool:
+    """Nothing says what kind of thing a learned instrument is, so it may have any line within its range."""
+    if model.name in CATALOGUE:
+        return source_of(model.name) == source
+    return bool(line) and model.low <= np.median([note.pitch for note in line]) <= model.high
+
+
+def _line_player(recording: Recording, found: Survey, source: int, able: Sequence[Instrument]) -> tuple[str, float]:
+    """Which of the `able` plays a line, by the timbre of its busiest stretch, and how probably."""
+    if len(able) == 1:
+        return able[0].name, 1.0
+    sample = _stretch(recording, found.busiest(source, _SAMPLE_SECONDS), _SAMPLE_SECONDS)
+    alone = _without(sample, [other for other in range(len(SOURCES)) if other != source])
+    scored = hear(alone, Settings(), tuple(able), unwatched)
+    column, sureness = orchestras.likeliest(_with_habit(scored), [model.name for model in able])
+    return able[column].name, sureness
+
+
+def _backing_models(
+    models: Sequence[Instrument], found: Survey, hints: Hints, count: int | None
+) -> tuple[Instrument, ...]:
+    """The instruments of the sources that are heard, with any that are named or learned."""
+    models = [model for model in models if source_of(model.name) in BACKING]
+    if count:
+        return tuple(models)
+    named = [model for model in models if _is_named(model.name, hints)]
+    if found.probability(*BACKING) < _LIKELY or not models:
+        return tuple(named)
+    strongest = max({source_of(model.name) for model in models}, key=found.probability)
+    heard = [source for source in BACKING if source == strongest or found.probability(source) > _LIKELY]
+    return tuple(m for m in models if m in named or m.name not in CATALOGUE or source_of(m.name) in heard)
+
+
+def _named_backing(
+    scored: ScoredNotes, found: Survey, hints: Hints, count: int | None
+) -> tuple[list[Note], list[Player]]:
+    if not scored.notes:
+        return [], []
+    names = [model.name for model in scored.orchestra]
+    loudness = found.during(scored.notes)
+    shares = loudness / (loudness[:, list(BACKING)].sum(axis=1, keepdims=True) + 1e-20)
+    views = np.transpose([shares[:, source_of(n)] if n in CATALOGUE else shares[:, BACKING].max(axis=1) for n in names])
+    scored = _with_habit(scored._replace(scores=scored.scores + _SOURCE_WEIGHT * np.log(views + 0.05)))
+
+    sure = [
+        [n for n in names if n in CATALOGUE and source_of(n) == s] for s in BACKING if found.probability(s) > _SURELY
+    ]
+    unnamed = [group for group in sure if not any(_is_named(name, hints) for name in group)]
+    groups = [group for group in (*hints.playing, *unnamed) if set(group) & set(names)]
+    known = dict([orchestras.likeliest(scored, group) for group in groups][:count])
+    odds = orchestras.posterior(scored, count, tuple(sorted(known)))
+    players = []
+    for column, chance in orchestras.chances(odds).items():
+        if names[column] in CATALOGUE and not _is_named(names[column], hints):
+            chance *= found.probability(source_of(names[column]))
+        players.append(Player(names[column], chance * known.get(column, 1)))
+    return orchestras.label(scored, next(iter(odds))), players
+
+
+def _with_habit(scored: ScoredNotes) -> ScoredNotes:
+    return scored._replace(scores=scored.scores + [_USUAL.get(model.name, 0) for model in scored.orchestra])
+
+
+def _without(recording: Recording, sources: list[int]) -> Recording:
+    """What is left of a recording without some sources. It is separated as it is read."""
+
+    def read() -> Iterator[np.ndarray]:
+        joiner = blocks.Joiner(recording.rate)
+        for block, bands, _, found in separated(recording, unwatched):
+            left = joiner.process(block, block.cqt.inverse(bands, 1 - found.shares[sources].sum(axis=0)))
+            yield from Recording.of(left, recording.rate).blocks()
+
+    return Recording(recording.rate, recording.channels, recording.seconds, read)
+
+
+def _stretch(recording: Recording, start: float, seconds: float) -> Recording:
+    first, last = round(start * recording.rate), round((start + seconds) * recording.rate)
+    pieces, position = [], 0
+    for block in recording.blocks():
+        if position < last and position + len(block) > first:
+            pieces.append(block[max(0, first - position) : last - position])
+        position += len(block)
+        if position >= last:
+            break
+    return Recording.of(np.concatenate(pieces), recording.rate)
