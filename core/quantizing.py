@@ -19,7 +19,7 @@ Costs = Mapping[int, float]
 
 _SPREAD = 0.028  # seconds by which a played onset usually misses its place
 _EXACT = 0.002  # the same, for notes that a machine has placed
-_CHORD = 0.035
+_CHORD = 0.035  # onsets this close are one
 _TRIPLET_COST, _SEXTUPLET_COST, _SWITCH_COST, _COLLISION_COST = 0.7, 2.6, 0.9, 3.0
 _FINEST = 24
 
@@ -55,8 +55,10 @@ def check_step(step: str) -> None:
 class DividedBeats:
     """The places, in beats, that are open to one player's notes. Most beats take the cheapest division."""
 
-    def __init__(self, onsets: Sequence[float], grid: Grid, costs: Costs, *, chord: float = _CHORD) -> None:
-        """Onsets that follow each other within `chord` seconds are one."""
+    def __init__(
+        self, onsets: Sequence[float], grid: Grid, costs: Costs, *, chord: float = _CHORD, looseness: float = 0.0
+    ) -> None:
+        """Onsets within `chord` seconds of each other are one. They miss their places by `looseness` at the least."""
         self._grid, self._usual = grid, min(costs, key=costs.__getitem__)
         positions = grid.position(np.array(onsets, float))
         misses = np.abs(grid.time(np.round(positions * _FINEST) / _FINEST) - onsets)
@@ -68,7 +70,7 @@ class DividedBeats:
         if not self.exact:  # once more, knowing how precise this player is
             misses = np.array([grid.time(float(self.nearest(chord))) - chord for chord in chords])
             spread = math.sqrt((misses @ misses + _SPREAD**2) / (len(misses) + 1))
-            self._parts = _divide(chords, grid, costs, spread)
+            self._parts = _divide(chords, grid, costs, max(spread, looseness))
 
     def parts(self, beat: int) -> int:
         return self._parts.get(beat, self._usual)
@@ -128,7 +130,8 @@ def _divide(onsets: list[float], grid: Grid, costs: Costs, spread: float) -> dic
         slots = np.round(scaled)
         misses = (scaled - slots) / choices[:, None] * seconds / spread
         collisions = np.count_nonzero(np.diff(slots, axis=1) == 0, axis=1)
-        here = (misses**2).sum(axis=1) / 2 + _COLLISION_COST * collisions + list(costs.values())
+        doubt = 2 if len(fractions) == 1 else 1  # one note by itself is more often early or late than in a new rhythm
+        here = (misses**2).sum(axis=1) / 2 + _COLLISION_COST * collisions + doubt * np.array(list(costs.values()))
         routes = totals[:, None] + switching
         came_from.append(routes.argmin(axis=0))
         totals = routes.min(axis=0) + here

@@ -14,6 +14,7 @@ from ..notes import Note
 from ..score.layout import Part, Score, Staff, lay_out
 from ..score.rhythm import BEAT, Written, write_bar
 from ..score.spelling import Spelt, signature_sharps, spell
+from ..score.staves import ABBREVIATIONS
 from ..score.voices import LOWER, UPPER, Chord
 from ..settings import DEFAULT_TEMPO, DRUMS
 from .files import atomic
@@ -71,6 +72,8 @@ class _PartWriter:
     def heading(self) -> Element:
         heading, name = Element("score-part", id=self._id), self._part.instrument.replace("_", " ") or "notes"
         _add(heading, "part-name", name[0].upper() + name[1:])
+        if len(self._score.parts) > 1:
+            _add(heading, "part-abbreviation", ABBREVIATIONS.get(self._part.instrument, name))
         keys = sorted({key for voice in self._part.staves[0].voices for chord in voice for key in chord.pitches})
         sounds = {key + 1: piece_name(key) for key in keys} if self._drums else {1: name}
         for sound, label in sounds.items():

@@ -22,6 +22,8 @@ _COMPOUND: Costs = {3: 0.0, 6: 2.0, 12: 9.0}
 """A reader would rather have a plain rhythm than an exact one."""
 _SLIP, _STRUM = 0.03, 0.06
 """The seconds within which onsets are written as one: in a single line, and in chords."""
+_SUNG, _PLAYED = 0.05, 0.035
+"""The seconds by which the onsets of a single line, which often have no sharp attack, usually miss their places."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,11 @@ def lay_out(notes: Iterable[Note], grid: Grid) -> Score:
 
 def _part(instrument: str, notes: list[Note], grid: Grid) -> Part:
     one_line, costs = plays_one_line(instrument), _COMPOUND if grid.signature.compound else _SIMPLE
-    divided = DividedBeats([note.onset for note in notes], grid, costs, chord=_SLIP if one_line else _STRUM)
+    looseness = _SUNG if instrument == "voice" else _PLAYED if one_line else 0
+    onsets = [note.onset for note in notes]
+    divided = DividedBeats(onsets, grid, costs, chord=_SLIP if one_line else _STRUM, looseness=looseness)
+    if one_line:
+        notes = _without_slips(notes, divided)
 
     def placed(note: Note) -> Placed:
         start = _ticks(divided.start(note.onset))
@@ -86,6 +92,17 @@ def _part(instrument: str, notes: list[Note], grid: Grid) -> Part:
         return Part(instrument, [Staff(clefs[0], drum_voices(on_grid))])
     hands = split_hands(on_grid) if len(clefs) == 2 else (on_grid,)
     return Part(instrument, [Staff(c, pitched_voices(own, step, one_line=one_line)) for c, own in zip(clefs, hands)])
+
+
+def _without_slips(notes: list[Note], divided: DividedBeats) -> list[Note]:
+    """A scoop and the note that it leads to may fall on one place. They are no chord, so only the longer is written."""
+    kept: list[Note] = []
+    for note in sorted(notes, key=lambda note: note.onset):
+        if kept and kept[-1].offset < note.onset + _SLIP and divided.start(kept[-1].onset) == divided.start(note.onset):
+            kept[-1] = max(kept[-1], note, key=lambda rival: rival.offset - rival.onset)
+        else:
+            kept.append(note)
+    return kept
 
 
 def _ticks(beats: Fraction) -> int:

@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from fractions import Fraction
+from importlib.util import find_spec
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import verovio
 from sostenuto.core import Grid, Note, quantize, write_notes
+
+from ... import needs
 
 QUARTERS = {"breve": 8, "whole": 4, "half": 2, "quarter": 1, "eighth": Fraction(1, 2)}
 QUARTERS |= {name: Fraction(1, 2**n) for n, name in enumerate(("16th", "32nd", "64th", "128th", "256th"), 2)}
@@ -84,12 +86,15 @@ def test_any_notes_make_a_sound_score(seed):
         pitches = rng.permutation(np.arange(21, 109))[:50].tolist()
         onsets = rng.uniform(0, 12, 50)
         notes += [Note(at, at + rng.lognormal(-1, 1), pitch, 80, instrument) for at, pitch in zip(onsets, pitches)]
-    write_notes(quantize(notes, grid, "1/32") if seed % 3 == 0 else notes, "out.musicxml", grid=grid)
+    notes = quantize(notes, grid, "1/32") if seed % 3 == 0 else notes
+    write_notes(notes, "out.musicxml", grid=grid)
     parts = ElementTree.parse("out.musicxml").findall("part")
     assert len({len(part) for part in parts}) == 1
     for part, instrument in zip(parts, ("cello", "my harp", "piano", "drums"), strict=True):
-        expected = [note.pitch for note in notes if note.instrument == instrument != "drums"]
-        assert sorted(check_part(part)) == sorted(expected)
+        own = [note for note in notes if note.instrument == instrument != "drums"]
+        slips = {note.pitch for note in own if instrument == "cello" and note.offset - note.onset < 0.3}
+        written = check_part(part)
+        assert sorted(written) == sorted(note.pitch for note in own if note.pitch in written or note.pitch not in slips)
 
 
 def test_ties_rests_triplets_and_a_pickup():
@@ -145,6 +150,21 @@ def test_a_piano_has_two_hands_and_a_held_bass_its_own_voice():
     assert [text(root, voice) for voice in "156"] == ["F5:half.", "r:quarter F3+A3:quarter F3+A3:quarter", "F2:half."]
 
 
+def test_a_waltzs_chords_stay_in_the_left_hand_and_a_hymn_has_two_parts_to_a_staff():
+    chords = [(beat, 0.9, pitch) for beat in (1, 2) for pitch in (57, 62, 65)]
+    waltz = score([(0, 2, 83), (2, 1, 77), (0, 1, 50), *chords], "3/4", instrument="piano")
+    assert text(waltz) == "B5:half F5:quarter"
+    assert text(waltz, "5") == "D3:quarter A3+D4+F4:quarter A3+D4+F4:quarter"
+    chords = ((48, 55, 60, 64), (53, 57, 60, 65), (55, 62, 67, 71), (48, 64, 67, 72))
+    hymn = score([(beat, 1, pitch) for beat, chord in enumerate(chords) for pitch in chord], instrument="organ")
+    assert text(hymn).replace(":quarter", "") == "C4+E4 C4+F4 G4+B4 E4+G4+C5"  # no hand spans the last C3 to E4
+
+
+def test_a_singers_scoop_is_not_written_as_a_chord():
+    rows = [(0, 0.9, 67), (0.92, 0.1, 68), (1.02, 0.8, 69), (1.84, 2, 71)]
+    assert text(score(rows, instrument="voice")) == "G4:quarter A4:quarter B4:half"
+
+
 def test_a_band_is_engraved_with_its_clefs_and_its_title_stays_text():
     players = {"drums": 42, "electric_bass": 33, "viola": 60, "voice": 55, "electric_guitar": 52}
     notes = [Note(n / 4, n / 4 + 0.2, pitch, 80, name) for name, pitch in players.items() for n in range(16)]
@@ -160,6 +180,9 @@ def test_a_band_is_engraved_with_its_clefs_and_its_title_stays_text():
     ]
     clefs = [(clef.findtext("sign"), clef.findtext("clef-octave-change")) for clef in root.iter("clef")]
     assert clefs == [("G", "-1"), ("C", None), ("G", "-1"), ("F", "-1"), ("percussion", None)]
+    needs.need(find_spec("verovio"), "verovio, from the test extra")
+    import verovio
+
     engraver = verovio.toolkit()
     assert engraver.loadFile("band.musicxml")
     page = engraver.renderToSVG(1)
