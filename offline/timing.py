@@ -10,8 +10,6 @@ import numpy as np
 from ..core.errors import SostenutoError, SostenutoWarning
 from ..core.formats.files import PathLike
 from ..core.grid import NO_PULSE, Grid, check_tempo
-from ..core.keys import parse_key
-from ..core.metres import parse_metre
 from ..core.note_files import SCORE_SUFFIX, write_notes
 from ..core.notes import Note
 from ..core.quantizing import check_step, quantize
@@ -56,7 +54,8 @@ def _find(blocks: Iterable[np.ndarray], metre: str | None, key: str | None) -> G
     from .notation.finder import find_grid  # every transcription makes a Timing, and few need all this loaded
     from .notation.hearing import sections
 
-    return find_grid(sections(blocks), parse_metre(metre) if metre else None, str(parse_key(key)) if key else None)
+    given = Grid(metre=metre, key=key)
+    return find_grid(sections(blocks), given.signature if given.metre else None, given.key)
 
 
 def _on_onsets(grid: Grid, notes: Sequence[Note]) -> Grid:

@@ -49,10 +49,10 @@ def tempo(options: Namespace) -> int:
 
 def describe(grid: Grid) -> str:
     """Such as "112 BPM, 3/4, A major"."""
-    pulse = f"{grid.tempo:g} BPM{_drift(grid)}, {grid.metre}" if grid.beats else NO_PULSE
-    return (
-        f"{pulse}, {grid.key}" if grid.beats and grid.key else pulse + (f"; the key is {grid.key}" if grid.key else "")
-    )
+    if not grid.beats:
+        return f"{NO_PULSE}; the key is {grid.key}" if grid.key else NO_PULSE
+    pulse = f"{grid.tempo:g} BPM{_drift(grid)}, {grid.metre}"
+    return f"{pulse}, {grid.key}" if grid.key else pulse
 
 
 def _drift(grid: Grid) -> str:

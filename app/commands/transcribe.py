@@ -54,6 +54,8 @@ def transcribe(options: Namespace) -> int:
         raise SostenutoError(f"{out} does not end in .{options.format}; change it, or leave out --format")
     if out.suffix.lower() in _OTHER_SCORES and not out.is_dir():
         say(f"warning: {out} is taken as a folder; for a score, end the name in {SCORE_SUFFIX}")
+    if timing != Timing() and not timing.quantize and (options.format == "csv" or out.suffix.lower() == ".csv"):
+        say("warning: CSV holds no tempo, metre or key; write MIDI or a score, or see `sostenuto tempo`")
 
     def task(source: Input) -> Task:
         notes = out if named else out / f"{source.name}.{options.format or 'mid'}"

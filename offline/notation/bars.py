@@ -16,13 +16,14 @@ _SLOTS = 12
 _LAGS = (1, 2, 3, 4, 6, 8)
 _BLOCK, _MARGIN = 48, 12  # beats
 _ODD_BAR_COST = 14.0  # nats
+_MOST_ODD_BARS = 0.2
 
 
 class Verdict(NamedTuple):
     """The bar network's opinion of each beat of a track."""
 
     fit: np.ndarray
-    """The F-measure that it expects of the track."""
+    """Near one if it takes these for the music's own beats."""
     pulse: np.ndarray
     """The chance that the music has a pulse at all."""
     compound: np.ndarray
@@ -74,15 +75,24 @@ def beat_features(track: np.ndarray, accents: np.ndarray, chroma: np.ndarray) ->
     return np.hstack(columns, dtype=np.float32)
 
 
-def best_bars(evidence: np.ndarray) -> tuple[np.ndarray, float]:
+def downbeats(evidence: np.ndarray) -> np.ndarray:
+    """The beats that begin bars. Odd bars are the exception, even under a metre that was given and does not fit."""
+    length = evidence.shape[1]
+    places, _ = best_bars(evidence)
+    if np.count_nonzero(np.diff(places) % length != 1 % length) > _MOST_ODD_BARS * len(places) / length:
+        places, _ = best_bars(evidence, odd_bar_cost=np.inf)
+    return np.flatnonzero(places == 0)
+
+
+def best_bars(evidence: np.ndarray, odd_bar_cost: float = _ODD_BAR_COST) -> tuple[np.ndarray, float]:
     """Each beat's place in its bar, and the path's score, given log likelihoods (beats, places in a bar).
 
-    A bar may be cut short or drawn out by a beat, at a price.
+    A bar may be cut short, to two beats at the least, or drawn out, at a price.
     """
     count, length = evidence.shape
     moves = np.full((length, length), -np.inf)
-    moves[:, 0] = -_ODD_BAR_COST
-    moves[-1, -1] = -_ODD_BAR_COST
+    moves[1:, 0] = -odd_bar_cost
+    moves[-1, -1] = -odd_bar_cost
     moves[np.arange(length), (np.arange(length) + 1) % length] = 0
     totals, came_from = evidence[0], np.zeros((count, length), int)
     for beat in range(1, count):

@@ -12,7 +12,10 @@ from .chroma import FRAME_RATE
 
 SLOWEST, FASTEST = 42, 215
 """In beats a minute."""
+PEAK_WIDTH = 1.1
+"""The standard deviation, in frames, of the peak that the network is taught to give a beat."""
 
+_PEAK_AREA = PEAK_WIDTH * np.sqrt(2 * np.pi)
 _TEMPO_STEP = 0.015
 _PERIODS = 60 * FRAME_RATE / FASTEST * np.exp(np.arange(0, np.log(FASTEST / SLOWEST), _TEMPO_STEP))
 _LIKELY_TEMPOS = 4
@@ -62,6 +65,14 @@ def agreement(first: np.ndarray, second: np.ndarray) -> float:
     """The F-measure of two tracks."""
     matches = np.count_nonzero(np.abs(second[nearest(first, second)] - first) <= _SAME_BEAT)
     return 2 * matches / (len(first) + len(second))
+
+
+def support(track: np.ndarray, activation: np.ndarray) -> np.ndarray:
+    """About each beat, the F-measure that the activation expects: peaks that the track passes over count against it."""
+    frames = np.round(track * FRAME_RATE).astype(int)
+    found = maximum_filter1d(activation, 3)[frames]
+    passed = np.diff(np.cumsum(activation)[frames]) / _PEAK_AREA
+    return 2 * uniform_filter1d(found, 4) / (1 + uniform_filter1d(np.append(passed, passed[-1]), 4))
 
 
 def polished(track: np.ndarray, activation: np.ndarray) -> np.ndarray:

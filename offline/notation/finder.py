@@ -11,15 +11,15 @@ from ...core.keys import KEYS
 from ...core.metres import Metre
 from . import bars, beats
 from .bars import PLACES, Verdict
-from .chroma import FRAME_RATE
+from .chroma import CHROMA_STEP, FRAME_RATE
 from .hearing import Section
-from .key import has_pitches, key_evidence
+from .key import has_key, key_evidence
 
 _SILENT = 1e-9  # as a mean square: -90 dB
-_QUIET = 1e-4  # of the loud parts' power
+_QUIET, _FADING = 1e-4, 1e-2  # of the loud parts' power
 _LEAST_BEATS = 6
 _LEAST_PULSE = 0.3
-_ACTIVATION_WEIGHT, _METRE_WEIGHT, _FRAME_DOWNBEAT_WEIGHT = 0.25, 0.4, 0.4
+_FIT_WEIGHT, _METRE_WEIGHT, _FRAME_DOWNBEAT_WEIGHT = 0.4, 0.4, 0.4
 _SWITCH_COST = 9.0  # seconds of a perfect fit
 
 
@@ -36,7 +36,7 @@ def find_grid(sections: Iterable[Section], metre: Metre | None, key: str | None)
     keys, start = np.zeros(len(KEYS)), 0.0
     for section in sections:
         if section.power.max() > _SILENT:
-            if has_pitches(section.chroma):
+            if has_key(section.chroma[_audible(section.power)[::CHROMA_STEP]]):
                 keys += key_evidence(section.chroma)
             if own := _beats_of(section, metre):
                 found.append(own._replace(times=own.times + start))
@@ -46,18 +46,28 @@ def find_grid(sections: Iterable[Section], metre: Metre | None, key: str | None)
         return Grid(metre=str(metre) if metre else None, key=key)
     times, compound, places = _bridged(found)
     metre = metre or _likeliest_metre(places, compound)
-    in_bar, _ = bars.best_bars(_bar_evidence(places, metre.beats))
-    begins = (in_bar == 0) & (np.diff(in_bar, prepend=-1) != 0) if metre.beats > 1 else in_bar == 0
-    return Grid(tuple(times), tuple(times[begins]), str(metre), key)
+    downbeats = times[bars.downbeats(_bar_evidence(places, metre.beats))]
+    return Grid(tuple(times), tuple(downbeats), str(metre), key)
+
+
+def _audible(power: np.ndarray, share: float = _QUIET) -> np.ndarray:
+    return power > share * np.percentile(power, 98)
+
+
+def _playing(power: np.ndarray) -> tuple[float, float]:
+    """The seconds from the first sound until the last one dies away. A quiet ending counts while notes are struck."""
+    struck = power > 2 * np.roll(power, 3)
+    times = np.flatnonzero(_audible(power, _FADING) | (_audible(power) & struck)) / FRAME_RATE
+    return times[0], times[-1]
 
 
 def _beats_of(section: Section, metre: Metre | None) -> _Beats | None:
-    sounding = np.flatnonzero(section.power > _QUIET * np.percentile(section.power, 98)) / FRAME_RATE
-    tracks = [track[(track > sounding[0] - 0.07) & (track < sounding[-1])] for track in beats.candidates(section.beat)]
+    first, last = _playing(section.power)
+    tracks = [track[(track > first - 0.07) & (track < last)] for track in beats.candidates(section.beat)]
     tracks = [track for track in tracks if len(track) >= _LEAST_BEATS]
     if not tracks:
         return None
-    seconds = np.arange(np.ceil(sounding[-1]) + 1)
+    seconds = np.arange(np.ceil(last) + 1)
     merits = [np.interp(seconds, track, _merit(track, section, metre)) for track in tracks]
     track = _spliced(tracks, np.array(merits).T)
     verdict = bars.judge(track, section.accents, section.chroma)
@@ -74,7 +84,7 @@ def _beats_of(section: Section, metre: Metre | None) -> _Beats | None:
 def _merit(track: np.ndarray, section: Section, metre: Metre | None) -> np.ndarray:
     """For each beat, by both networks."""
     verdict = bars.judge(track, section.accents, section.chroma)
-    merit = verdict.fit + _ACTIVATION_WEIGHT * section.beat[np.round(track * FRAME_RATE).astype(int)]
+    merit = _FIT_WEIGHT * verdict.fit + beats.support(track, section.beat)
     return merit + _METRE_WEIGHT * verdict.fit**0.3 * _agrees(verdict, metre) if metre else merit
 
 

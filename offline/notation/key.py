@@ -1,4 +1,4 @@
-"""The key, from a network that hears every tonic alike and from the profile of the pitch classes."""
+"""The key, from a network that hears every tonic alike."""
 
 import numpy as np
 from scipy.special import log_softmax
@@ -7,6 +7,8 @@ from . import networks
 
 _POOLED = 4  # frames of chroma, a third of a second
 _BLOCK = 75  # pooled frames
+_LEAST_POOLED = 3
+_LEAST_CONTRAST, _LEAST_LASTING_CONTRAST, _MOST_IN_ONE_CLASS = 0.22, 0.09, 0.6
 
 
 def key_features(chroma: np.ndarray) -> np.ndarray:
@@ -26,5 +28,19 @@ def key_evidence(chroma: np.ndarray) -> np.ndarray:
     return np.sum([log_softmax(networks.run("keys", block)) * block.sum() for block in blocks], axis=0)
 
 
-def has_pitches(chroma: np.ndarray) -> bool:
-    return True
+def has_key(chroma: np.ndarray) -> bool:
+    """Whether some pitch classes stand out, unlike noise; and last, unlike drums; and are several, unlike a hum."""
+    count = len(chroma) // _POOLED
+    if count < _LEAST_POOLED:
+        return False
+    classes = chroma[: count * _POOLED].sum(axis=1).reshape(count, _POOLED, 12)
+    profile = classes.sum(axis=(0, 1))
+    stand_out = _contrast(classes.mean(axis=1)) > _LEAST_CONTRAST
+    last = _contrast(classes.min(axis=1)) > _LEAST_LASTING_CONTRAST
+    return stand_out and last and profile.max() < _MOST_IN_ONE_CLASS * profile.sum()
+
+
+def _contrast(classes: np.ndarray) -> float:
+    """By how much the three strongest pitch classes of a frame usually exceed the weaker half."""
+    ranked = np.sort(classes, axis=1)
+    return float(np.mean(ranked[:, -3:].sum(axis=1) - ranked[:, :6].sum(axis=1) / 2))
