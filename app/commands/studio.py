@@ -1,8 +1,10 @@
 """`studio`."""
 
 import asyncio
+import threading
 import webbrowser
 from argparse import Namespace
+from contextlib import suppress
 
 from ...core.errors import require_range
 from ..studio.server import serve
@@ -11,13 +13,14 @@ from ..terminal import say, show
 
 def studio(options: Namespace) -> None:
     def announce(address: str) -> None:
+        if options.rig and not options.file:
+            address += "#live"
         show(address)
         say("The studio is at that address. Ctrl-C stops it.")
         if not options.no_browser:
-            asyncio.get_running_loop().run_in_executor(None, webbrowser.open, address)
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     require_range("the port", options.port, 0, 65535)
-    try:
-        asyncio.run(serve(options.file, options.port, announce))
-    except KeyboardInterrupt:
+    asyncio.run(serve(options.file, options.port, announce, options.rig))
+    with suppress(OSError):  # the terminal may be gone
         say("The studio has stopped.")

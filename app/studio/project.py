@@ -1,6 +1,7 @@
-"""A recording with its notes and activations, and the project file that holds them."""
+"""A recording with its notes, grid and activations, and the project file that holds them."""
 
 import json
+import math
 import secrets
 import shutil
 import zipfile
@@ -11,10 +12,12 @@ from typing import Any
 
 from ...core.errors import SostenutoError
 from ...core.formats.files import atomic
+from ...core.grid import Grid
 from ...core.notes import LONGEST_SECONDS, Note
 from ...offline.splitting.bhad import GRID, MOST_SPARSENESS, SPARSENESS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds the grid."""
 SUFFIX = ".sostenuto"
 LARGEST_AUDIO = 1 << 30
 LARGEST_JSON = 32 << 20
@@ -38,10 +41,20 @@ class Project:
     revision: int = 0
     """Of the notes. It is 0 until there are some."""
     unsaved: bool = False
+    grid: Grid | None = None
+    """None until the beat has been looked for."""
 
     @property
     def audio(self) -> Path:
         return self.folder / "audio"
+
+    @property
+    def title(self) -> str:
+        return Path(self.name).stem
+
+    @property
+    def grid_data(self) -> dict[str, Any] | None:
+        return self.grid.to_data() if self.grid else None
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -56,25 +69,21 @@ class Project:
         try:
             if len(rows) > MOST_NOTES:
                 raise SostenutoError(f"the studio holds up to {MOST_NOTES:,} notes; split the recording")
-            notes = [
-                Note(float(r["onset"]), float(r["offset"]), r["pitch"], r["velocity"], r["instrument"]) for r in rows
-            ]
-            sound = all(
-                0 <= n.onset < n.offset <= LONGEST_SECONDS
-                and type(n.pitch) is type(n.velocity) is int
-                and 0 <= n.pitch < 128
-                and 0 < n.velocity < 128
-                and len(n.instrument.encode()) <= 200
-                for n in notes
-            )
+            notes = [_note(row) for row in rows]
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
-            sound, notes = False, []
-        if not sound:
-            raise SostenutoError("a note has an impossible time, pitch or velocity; go back to an earlier copy")
+            raise SostenutoError(
+                "a note has an impossible time, pitch or velocity; go back to an earlier copy"
+            ) from None
         self.notes, self.selected = notes, [bool(row.get("selected")) for row in rows]
 
     def save(self, path: Path) -> None:
-        facts = {"version": FORMAT_VERSION, "name": self.name, "sparseness": self.sparseness, "notes": self.rows}
+        facts = {
+            "version": FORMAT_VERSION,
+            "name": self.name,
+            "sparseness": self.sparseness,
+            "notes": self.rows,
+            "grid": self.grid_data,
+        }
         with (
             atomic(path) as draft,
             zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
@@ -82,6 +91,20 @@ class Project:
             archive.writestr("project.json", json.dumps(facts))
             archive.writestr("activations", self.activations)
             archive.write(self.audio, "audio", zipfile.ZIP_STORED)
+
+
+def _note(row: dict[str, Any]) -> Note:
+    note = Note(float(row["onset"]), float(row["offset"]), row["pitch"], row["velocity"], row["instrument"])
+    possible = (
+        0 <= note.onset < note.offset <= LONGEST_SECONDS
+        and type(note.pitch) is type(note.velocity) is int
+        and 0 <= note.pitch < 128
+        and 0 < note.velocity < 128
+        and len(note.instrument.encode()) <= 200
+    )
+    if not possible:
+        raise ValueError(note)
+    return note
 
 
 def is_project(path: Path) -> bool:
@@ -92,11 +115,7 @@ def is_project(path: Path) -> bool:
 def read_project(path: Path, name: str, folder: Path) -> Project:
     try:
         with zipfile.ZipFile(path) as archive:
-            if any(
-                member.file_size > _LIMITS.get(member.filename, 0)
-                for member in archive.infolist()
-                if member.filename in _LIMITS
-            ):
+            if any(member.file_size > _LIMITS.get(member.filename, math.inf) for member in archive.infolist()):
                 raise SostenutoError(f"{name} is over the limits of a project; check that it is the right file")
             with archive.open("project.json") as text, archive.open("activations") as roll:
                 facts, activations = json.loads(text.read(LARGEST_JSON)), roll.read(_LIMITS["activations"])
@@ -108,6 +127,8 @@ def read_project(path: Path, name: str, folder: Path) -> Project:
             if len(activations) % len(GRID) or not 0 <= project.sparseness <= MOST_SPARSENESS:
                 raise ValueError("values out of range")
             project.set_rows(facts["notes"])
+            if facts.get("grid") is not None:
+                project.grid = Grid.from_data(facts["grid"])
             with archive.open("audio") as source, project.audio.open("wb") as copy:
                 shutil.copyfileobj(source, copy)
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, TypeError, ValueError) as error:

@@ -1,82 +1,79 @@
-"""What is open in the studio, and the one long job that may be running on it."""
+"""What is open in the studio, and the work that is done on it."""
 
 import re
 import shutil
 import tempfile
-import threading
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 
 from ...core.audio import AudioReader, write_audio
 from ...core.errors import SostenutoError, require_range
+from ...core.grid import Grid
 from ...core.instruments import data_folder, orchestra
+from ...core.keys import KEYS
+from ...core.settings import Settings
 from ...offline import separation
 from ...offline.listening import bhad_notes
-from ...offline.recording import Progress, Recording
+from ...offline.listening.diagnosis import why_no_notes
+from ...offline.recording import Recording
 from ...offline.splitting.bhad import MOST_SPARSENESS
-from ...offline.transcription import transcribe
+from ...offline.timing import grid_of
+from ...offline.transcription import notes_of
+from .jobs import Jobs
 from .project import SUFFIX, Project, is_project, read_project
+from .sounds import KARAOKE, ORIGINAL, TRACK, Sounds
 
 LONGEST_MINUTES = 30
 
 _ROLL_DB = 60
-
-
-class _Cancelled(Exception):
-    pass
-
-
-@dataclass
-class _Sounds:
-    """The files that can be played and exported, by key."""
-
-    rate: int
-    seconds: float
-    files: dict[str, Path] = field(default_factory=dict)
-    made: int = 0
-    """Counts every change, so that the page knows to fetch afresh."""
+_SINGER = "voice"
+_SHOWN_MESSAGES = 5
 
 
 class Workspace:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.project: Project | None = None
-        self._sounds = _Sounds(0, 0)
-        self._worker: threading.Thread | None = None
-        self._cancel = threading.Event()
-        self._job: dict[str, Any] | None = None
+        self.sounds = Sounds(0, 0)
+        self.jobs = Jobs(self._tell)
         self._messages: list[dict[str, Any]] = []
-        self._rolls = 0
+        # Counts of the activations and the grids that have been found, so that the page knows to fetch afresh.
+        self._rolls = self._searches = 0
         warnings.showwarning = lambda message, *_, **__: self._tell(message, "warning")
 
     def state(self) -> dict[str, Any]:
-        job, project, sounds = self._job, self.project, self._sounds
-        facts = project and {key: getattr(project, key) for key in ("key", "name", "revision", "sparseness", "unsaved")}
-        if facts:
-            facts |= {
-                "rate": sounds.rate,
-                "seconds": sounds.seconds,
-                "sounds": list(sounds.files),
-                "made": sounds.made,
-                "roll": self._rolls,
-            }
+        job, project, sounds = self.jobs.running, self.project, self.sounds
+        facts = project and {
+            "key": project.key,
+            "name": project.name,
+            "revision": project.revision,
+            "sparseness": project.sparseness,
+            "unsaved": project.unsaved,
+            "rate": sounds.rate,
+            "seconds": sounds.seconds,
+            "sounds": list(sounds.files),
+            "made": sounds.made,
+            "roll": self._rolls,
+            "searches": self._searches,
+        }
         return {
             "project": facts,
             "job": job,
-            "messages": self._messages[-5:],
+            "messages": self._messages[-_SHOWN_MESSAGES:],
             "instruments": [model.name for model in orchestra()],
+            "keys": list(KEYS),
         }
 
-    def current(self) -> Project:
+    def current(self, key: str | None = None) -> Project:
+        """An edit gives the `key` of the project that it was made on."""
         if not self.project:
             raise SostenutoError("nothing is open; open a recording first")
+        if key not in (None, self.project.key):
+            raise SostenutoError("another recording has been opened since; reload the page")
         return self.project
 
     def new_folder(self) -> Path:
@@ -89,110 +86,100 @@ class Workspace:
                 project = read_project(upload, name, upload.parent)
                 upload.unlink()
             else:
-                upload.rename((project := Project(name, upload.parent)).audio)
+                project = Project(name, upload.parent)
+                upload.rename(project.audio)
             with AudioReader(project.audio) as reader:
                 _check_length(name, reader.seconds)
         except SostenutoError as error:
-            shutil.rmtree(upload.parent)
+            shutil.rmtree(upload.parent, ignore_errors=True)
             raise SostenutoError(str(error).replace(str(upload.parent / "audio"), name)) from error
-        self.cancel()
-        self._start(lambda: self._load(project))
+        self.jobs.cancel()
+        self.jobs.start(lambda: self._load(project))
 
     def analyse(self, sparseness: float) -> None:
         require_range("the sparseness", sparseness, 0, MOST_SPARSENESS)
         project = self.current()
-        self._start(lambda: self._analyse(project, sparseness))
+
+        def work() -> None:
+            self._find_notes(project)
+            self._find_activations(project, sparseness)
+
+        self.jobs.start(work)
 
     def edit(self, key: str, revision: int, rows: Any) -> None:
-        project = self.current()
-        if key != project.key:
-            raise SostenutoError("another recording has been opened since; reload the page")
+        project = self.current(key)
         if revision > project.revision:
             before = project.notes
             project.set_rows(rows)
-            project.revision, project.unsaved = revision, project.unsaved or before != project.notes
+            project.revision = revision
+            project.unsaved |= before != project.notes
+
+    def find_grid(self) -> None:
+        project = self.current()
+
+        def work() -> None:
+            before = project.grid
+            self._find_grid(project)
+            project.unsaved |= project.grid != before
+
+        self.jobs.start(work)
+
+    def set_grid(self, key: str, grid: Grid | None) -> None:
+        project = self.current(key)
+        project.unsaved |= grid != project.grid
+        project.grid = grid
+
+    def change_grid(self, key: str, change: str, value: Any) -> None:
+        grid = self.current(key).grid or Grid()
+        changes = {
+            "halve": grid.halved,
+            "double": grid.doubled,
+            "earlier": lambda: grid.shifted(-1),
+            "later": lambda: grid.shifted(1),
+            "offbeat": lambda: grid.shifted(0.5),
+            "metre": lambda: grid.with_metre(str(value)),
+            "key": lambda: grid.with_key(str(value) if value else None),
+            "tempo": lambda: self._steady_grid(float(value), grid),
+        }
+        self.set_grid(key, changes[change]())
 
     def separate_selection(self) -> None:
         project = self.current()
-        chosen, others = (
-            [n for n, on in zip(project.notes, project.selected) if on == wanted] for wanted in (True, False)
-        )
+        chosen = [note for note, selected in zip(project.notes, project.selected) if selected]
+        others = [note for note, selected in zip(project.notes, project.selected) if not selected]
 
         def work() -> None:
-            progress = self._stage("Separating the selection")
-            self._keep(
-                "",
-                separation.extract(project.audio, chosen, project.folder, others=others, force=True, progress=progress),
+            progress = self.jobs.stage("Separating the selection")
+            made = separation.extract(
+                project.audio, chosen, project.folder, others=others, force=True, progress=progress
             )
+            self.sounds.add(made.tracks)
 
-        self._start(work)
+        self.jobs.start(work)
 
     def separate_instruments(self) -> None:
         project = self.current()
+        self.jobs.start(lambda: self._split(project))
+
+    def separate_karaoke(self) -> None:
+        """Takes out whatever sings, even where no sung notes were found."""
+        project = self.current()
 
         def work() -> None:
-            progress, folder = self._stage("Splitting into instruments"), project.folder / "tracks"
-            self._keep(
-                "track:", separation.separate(project.audio, folder, notes=project.notes, force=True, progress=progress)
-            )
+            progress, path = self.jobs.stage("Taking out the singer"), project.folder / f"{KARAOKE}.wav"
+            separation.remove(project.audio, [_SINGER], path, force=True, progress=progress)
+            self.sounds.add({KARAOKE: path})
 
-        self._start(work)
-
-    def sound_file(self, key: str) -> Path:
-        if key not in self._sounds.files:
-            raise SostenutoError("that track has not been made; separate first")
-        return self._sounds.files[key]
-
-    def sound(self, keys: list[str], start: int, count: int) -> bytes:
-        """Some tracks' sum as float32: the left channel's samples, then the right's."""
-        require_range("the start", start, 0, self._sounds.seconds * self._sounds.rate + 1)
-        require_range("the length", count, 1, 5 * self._sounds.rate)
-        out = np.zeros((count, 2), np.float32)
-        for key in dict.fromkeys(keys):
-            block = soundfile.read(self.sound_file(key), count, start, dtype="float32", always_2d=True)[0]
-            out[: len(block)] += block if block.shape[1] == 2 else block.mean(axis=1, keepdims=True)
-        return out.T.tobytes()
-
-    def cancel(self) -> None:
-        self._cancel.set()
-        if self._worker:
-            self._worker.join()
+        self.jobs.start(work)
 
     def rescue(self) -> Path | None:
         """Keep edits that were never saved."""
         if not self.project or not self.project.unsaved:
             return None
-        stem = re.sub(r"[^\w-]+", "_", Path(self.project.name).stem)[:40]
-        self.project.save(path := data_folder() / "unsaved" / f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{SUFFIX}")
+        stem = re.sub(r"[^\w-]+", "_", self.project.title)[:40]
+        path = data_folder() / "unsaved" / f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{SUFFIX}"
+        self.project.save(path)
         return path
-
-    def _start(self, work: Callable[[], None]) -> None:
-        def run() -> None:
-            try:
-                work()
-            except _Cancelled:
-                self._tell("Cancelled.", "note")
-            except (SostenutoError, OSError) as error:
-                self._tell(error, "error")
-            except Exception as error:
-                self._tell(f"the work failed with {error!r}; report this as a bug", "error")
-            finally:
-                self._job = None
-
-        if self._job:
-            raise SostenutoError("the studio is busy; wait, or cancel what it is doing")
-        self._cancel.clear()
-        self._job, self._worker = {"title": "Starting", "done": 0}, threading.Thread(target=run, daemon=True)
-        self._worker.start()
-
-    def _stage(self, title: str) -> Progress:
-        def progress(done: float) -> None:
-            self._job = {"title": title, "done": done}
-            if self._cancel.is_set():
-                raise _Cancelled
-
-        progress(0)
-        return progress
 
     def _tell(self, message: object, kind: str) -> None:
         text = str(message).replace(str(self.project.audio), self.project.name) if self.project else str(message)
@@ -201,39 +188,68 @@ class Workspace:
         )
 
     def _load(self, project: Project) -> None:
-        recording, path, count = Recording.open(project.audio), project.folder / "original.wav", 0
+        sounds = self._decode(project)
+        if kept := self.rescue():
+            self._tell(f"The last recording's edits were kept in {kept}", "note")
+        old, self.project, self.sounds = self.project, project, sounds
+        if old:
+            shutil.rmtree(old.folder, ignore_errors=True)
+        if not project.revision:
+            self._find_notes(project)
+            if project.grid is None:
+                self._find_grid(project)
+        players = {note.instrument for note in project.notes}
+        if _SINGER in players and len(players) > 1:
+            self._split(project)
+        if not project.activations:
+            self._find_activations(project, project.sparseness)
+
+    def _decode(self, project: Project) -> Sounds:
+        recording, path, count = Recording.open(project.audio), project.folder / f"{ORIGINAL}.wav", 0
         with write_audio(path, recording.rate, recording.channels, recording.seconds) as file:
-            for block in recording.blocks(self._stage("Reading")):
-                _check_length(project.name, (count := count + len(block)) / recording.rate)
+            for block in recording.blocks(self.jobs.stage("Reading")):
+                count += len(block)
+                _check_length(project.name, count / recording.rate)
                 file.write(block)
         if not count:
             raise SostenutoError(f"{project.name} holds no sound; open another file")
-        if kept := self.rescue():
-            self._tell(f"The last recording's edits were kept in {kept}", "note")
-        old, self._sounds, self.project = (
-            self.project,
-            _Sounds(recording.rate, recording.seconds, {"original": path}),
-            project,
-        )
-        if old:
-            shutil.rmtree(old.folder, ignore_errors=True)
-        if not project.activations:
-            self._analyse(project, project.sparseness)
+        return Sounds(recording.rate, count / recording.rate, {ORIGINAL: path})
 
-    def _analyse(self, project: Project, sparseness: float) -> None:
-        if not project.revision:
-            notes = transcribe(project.audio, progress=self._stage("Finding the notes"))
-            project.notes, project.selected, project.revision = notes, [False] * len(notes), 1
-        progress = self._stage("Finding BHAD's activations")
+    def _find_notes(self, project: Project) -> None:
+        """Only once: notes that the project has are never replaced."""
+        if project.revision:
+            return
+        recording = Recording.open(project.audio)
+        notes = notes_of(recording, Settings(), self.jobs.stage("Finding the notes"))
+        project.notes, project.selected, project.revision = notes, [False] * len(notes), 1
+        if not notes:
+            self._tell(f"No notes were found: {why_no_notes(recording, Settings(), live=False)}", "note")
+
+    def _find_grid(self, project: Project) -> None:
+        progress = self.jobs.stage("Finding the beat")
+        project.grid = grid_of(Recording.open(project.audio), project.notes, progress=progress)
+        self._searches += 1
+
+    def _steady_grid(self, tempo: float, old: Grid) -> Grid:
+        """A bar begins with the first note."""
+        grid = Grid.steady(tempo, self.sounds.seconds, old.metre, old.key)
+        first = min((note.onset for note in self.current().notes), default=0.0)
+        return grid.shifted(grid.position(first) % grid.beats_per_bar)
+
+    def _split(self, project: Project) -> None:
+        progress, folder = self.jobs.stage("Splitting into instruments"), project.folder / "tracks"
+        tracks = separation.separate(project.audio, folder, notes=project.notes, force=True, progress=progress).tracks
+        files = {TRACK + name: path for name, path in tracks.items()}
+        if _SINGER in tracks:
+            files[KARAOKE] = self.sounds.write_without(tracks[_SINGER], project.folder / f"{KARAOKE}.wav")
+        self.sounds.add(files)
+
+    def _find_activations(self, project: Project, sparseness: float) -> None:
+        progress = self.jobs.stage("Finding BHAD's activations")
         roll = np.concatenate(list(bhad_notes.activations(Recording.open(project.audio), sparseness, progress)))
         levels = 1 + 20 * np.log10(roll / (roll.max() + 1e-20) + 1e-9) / _ROLL_DB
         project.activations, project.sparseness = (255 * levels.clip(0, 1)).astype(np.uint8).tobytes(), sparseness
         self._rolls += 1
-
-    def _keep(self, prefix: str, result: separation.Separation) -> None:
-        kept = {key: path for key, path in self._sounds.files.items() if not (prefix and key.startswith(prefix))}
-        self._sounds.files = kept | {prefix + name: path for name, path in result.tracks.items()}
-        self._sounds.made += 1
 
 
 def _check_length(name: str, seconds: float) -> None:

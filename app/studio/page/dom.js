@@ -12,6 +12,18 @@ export function press(button, on) {
   button.setAttribute("aria-pressed", String(on));
 }
 
+const filled = new WeakMap();
+
+/** `options` are pairs of a value and its text. A chosen value that is not among them is added; `blank` names "". */
+export function fillMenu(select, options, chosen, blank = "") {
+  const all = options.some(([value]) => value === chosen) ? options : [[chosen, chosen || blank], ...options];
+  const signature = JSON.stringify(all);
+  // Replacing the options would close a menu that is open.
+  if (filled.get(select) !== signature) select.replaceChildren(...all.map(([value, text]) => element("option", { value }, text)));
+  filled.set(select, signature);
+  select.value = chosen;
+}
+
 export function sentence(text) {
   return text.replace(/^[a-z](?![^ ]*[._])/, (letter) => letter.toUpperCase());
 }
@@ -28,15 +40,18 @@ export function clock(seconds, decimals = 0) {
 }
 
 export const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+export const prettyKey = (name) => name.replace(/^([A-G])b/, "$1♭").replace("#", "♯");
 export const label = (instrument) => instrument.replaceAll("_", " ") || "unnamed";
 
 // Okabe and Ito's colours, which stay apart with any kind of colour vision.
-const COLOURS = ["#56b4e9", "#e69f00", "#00b386", "#cc79a7", "#f0e442", "#d55e00", "#2a86d4", "#bbbbbb"];
+const COLOURS = ["#56b4e9", "#e69f00", "#00b386", "#cc79a7", "#f0e442", "#2a86d4", "#bbbbbb"];
+const DRUM_COLOUR = "#ee6f1e";
 
 export class Palette {
   #given = new Map();
 
   colour(instrument) {
+    if (instrument === "drums") return DRUM_COLOUR;
     if (!this.#given.has(instrument)) this.#given.set(instrument, COLOURS[this.#given.size % COLOURS.length]);
     return this.#given.get(instrument);
   }

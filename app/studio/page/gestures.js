@@ -1,57 +1,71 @@
 // What the pointer does on the piano roll. A gesture is a function of each place that the pointer passes.
 
 import { clamp } from "./dom.js";
+import { SHORTEST, delayed, resized, restruck, transposed } from "./edits.js";
+import { DRUMS, isHit } from "./kit.js";
 import { HIGHEST, LOWEST } from "./roll.js";
 
-export const SHORTEST = 0.03;
 const EDGE_PIXELS = 6;
 const DRAG_PIXELS = 4;
 const BRUSH_PIXELS = 9;
+const DRAWN_SECONDS = { note: 0.3, hit: 0.1 };
+const DRAWN_VELOCITY = { note: 80, hit: 100 };
 const CURSORS = { select: "default", brush: "cell", draw: "crosshair", erase: "not-allowed" };
 
-/** The selected notes moved together, as far as the recording and the keyboard allow. */
-export function moved(notes, seconds, semitones, end) {
-  for (const note of notes.filter((note) => note.selected)) {
-    seconds = clamp(seconds, -note.onset, Math.max(0, end - note.offset));
-    semitones = clamp(semitones, Math.min(0, LOWEST - note.pitch), Math.max(0, HIGHEST - note.pitch));
-  }
-  return notes.map((n) => (n.selected ? { ...n, onset: n.onset + seconds, offset: n.offset + seconds, pitch: n.pitch + semitones } : n));
-}
-
-export function resized(notes, edge, seconds, end) {
-  const limits = (note) => (edge === "onset" ? [0, note.offset - SHORTEST] : [note.onset + SHORTEST, end]);
-  return notes.map((note) => (note.selected ? { ...note, [edge]: clamp(note[edge] + seconds, ...limits(note)) } : note));
-}
+const between = (from, to) => ({
+  left: Math.min(from.x, to.x), top: Math.min(from.y, to.y), width: Math.abs(to.x - from.x), height: Math.abs(to.y - from.y),
+});
+const meet = (a, b, margin) =>
+  a.left - margin <= b.left + b.width && b.left <= a.left + a.width + margin
+  && a.top - margin <= b.top + b.height && b.top <= a.top + a.height + margin;
 
 export class Gestures {
   tool = "select";
   box = null;
 
-  /** `editor` gives the score, the roll and the player, `seconds`, `editable`, `instrument` and `setRegion`. */
+  /** `editor` gives the score, the roll and the player, `seconds`, `editable`, `instrument`, `snap` and `setRegion`. */
   constructor(editor) {
     this.editor = editor;
     const { canvas } = editor.roll;
     canvas.addEventListener("pointerdown", (event) => event.button === 0 && this.#begin(event));
-    canvas.addEventListener("pointermove", (event) => event.buttons || this.#hover(editor.roll.place(event)));
+    canvas.addEventListener("pointermove", (event) => event.buttons || this.#hover(this.#place(event)));
     canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
   }
 
-  get #secondsPerPixel() { return this.editor.roll.view.span / this.editor.roll.width; }
+  /** The roll's place, with the lines to snap to there. Alt sets them aside. */
+  #place(event) {
+    const lines = event.altKey ? null : this.editor.snap;
+    return { ...this.editor.roll.place(event), lines, snapped: (time) => lines?.nearest(time) ?? time };
+  }
 
-  #touches(note, { time, pitch }, pixels) {
-    const { roll } = this.editor;
-    const reach = pixels * this.#secondsPerPixel;
-    return Math.abs(note.pitch - pitch) <= 0.5 + (pixels * roll.view.rows) / roll.height && note.onset - reach <= time && time <= note.offset + reach;
+  /** A test for the notes within `margin` pixels of an area. Pitches that have scrolled behind the lane are not. */
+  #touching(area, margin, { box, height } = this.editor.roll.axes) {
+    const { shown } = this.editor.roll.lane;
+    return (note) => {
+      const own = box(note);
+      const inView = isHit(note) ? shown : !shown || (own.top < height && area.top < height);
+      return inView && meet(own, area, margin);
+    };
   }
 
   #noteAt(place) {
     const { notes } = this.editor.score;
-    return notes.findLast((note) => this.#touches(note, place, 0)) ?? notes.findLast((note) => this.#touches(note, place, 2));
+    const point = between(place, place);
+    return notes.findLast(this.#touching(point, 0)) ?? notes.findLast(this.#touching(point, place.inLane ? 3 : 2));
   }
 
-  #edgeAt(note, { time }) {
-    const reach = Math.min(EDGE_PIXELS * this.#secondsPerPixel, (note.offset - note.onset) / 4);
-    return ["offset", "onset"].find((edge) => Math.abs(note[edge] - time) < reach);
+  #edgeAt(note, { x }) {
+    if (isHit(note)) return undefined;
+    const { left, width } = this.editor.roll.axes.box(note);
+    const reach = Math.min(EDGE_PIXELS, width / 4);
+    return Math.abs(left + width - x) < reach ? "offset" : Math.abs(left - x) < reach ? "onset" : undefined;
+  }
+
+  /** The pitch and the instrument of a note made at a place. */
+  #keyAt(place) {
+    const { roll, instrument } = this.editor;
+    if (place.inLane) return { pitch: roll.lane.keyAt(place.row), instrument: DRUMS };
+    return { pitch: clamp(Math.round(place.pitch), LOWEST, HIGHEST), instrument };
   }
 
   #hover(place) {
@@ -62,15 +76,16 @@ export class Gestures {
 
   #begin(event) {
     const { roll, score, player, editable } = this.editor;
-    const from = roll.place(event);
-    if (from.x < 0) return player.audition(clamp(Math.round(from.pitch), LOWEST, HIGHEST));
+    const from = this.#place(event);
+    if (from.x < 0) return player.audition(this.#keyAt(from));
     if (from.y >= 0 && !editable) return;
-    const drag = from.y < 0 ? this.#ruler(from) : { select: this.#select, brush: this.#brush, draw: this.#draw, erase: this.#erase }[this.tool].call(this, from, event);
+    const tools = { select: this.#select, brush: this.#brush, draw: this.#draw, erase: this.#erase };
+    const drag = from.y < 0 ? this.#ruler(from) : tools[this.tool].call(this, from, event);
     const finished = new AbortController();
     let dragging = false;
     roll.canvas.setPointerCapture(event.pointerId);
     roll.canvas.addEventListener("pointermove", (move) => {
-      const to = roll.place(move);
+      const to = this.#place(move);
       dragging ||= Math.hypot(to.x - from.x, to.y - from.y) > DRAG_PIXELS;
       if (dragging) drag(to);
     }, { signal: finished.signal });
@@ -82,46 +97,54 @@ export class Gestures {
   }
 
   #ruler(from) {
-    const within = ({ time }) => clamp(time, 0, this.editor.seconds);
+    const within = ({ time, snapped }) => clamp(snapped(time), 0, this.editor.seconds);
     this.editor.setRegion(null);
     this.editor.player.seek(within(from));
     return (to) => this.editor.setRegion([within(from), within(to)].sort((a, b) => a - b));
   }
 
   #select(from, { shiftKey }) {
-    const { score, player, seconds } = this.editor;
-    const hit = this.#noteAt(from);
+    const { score } = this.editor;
+    const grabbed = this.#noteAt(from);
     const before = score.notes;
-    const alone = score.selecting((note) => (note === hit ? !(shiftKey && note.selected) : shiftKey && note.selected));
+    const alone = score.selecting((note) => (note === grabbed ? !(shiftKey && note.selected) : shiftKey && note.selected));
     score.preview(alone);
-    if (!hit) {
-      return (to) => {
-        const [times, pitches] = ["time", "pitch"].map((axis) => [from[axis], to[axis]].sort((a, b) => a - b));
-        const inside = (n) => n.offset > times[0] && n.onset < times[1] && n.pitch + 0.5 > pitches[0] && n.pitch - 0.5 < pitches[1];
-        this.box = [from, to];
-        score.preview(score.selecting((note) => note.selected || inside(note), alone));
-      };
-    }
-    player.audition(hit.pitch);
-    const [held, edge] = [hit.selected ? before : alone, this.#edgeAt(hit, from)];
-    let heard = 0;
+    if (grabbed) return this.#carry(from, grabbed, grabbed.selected ? before : alone);
     return (to) => {
-      const semitones = edge ? 0 : Math.round(to.pitch - from.pitch);
-      const delay = edge || Math.abs(to.x - from.x) > DRAG_PIXELS ? to.time - from.time : 0;
-      if (semitones !== heard) player.audition(hit.pitch + (heard = semitones));
-      score.preview(edge ? resized(held, edge, delay, seconds) : moved(held, delay, semitones, seconds));
+      this.box = between(from, to);
+      const inside = this.#touching(this.box, 0);
+      score.preview(score.selecting((note) => note.selected || inside(note), alone));
+    };
+  }
+
+  /** Move the selection, or one edge of it. The grabbed note snaps, and the others keep their distance from it. */
+  #carry(from, grabbed, notes) {
+    const { score, player, seconds, roll: { lane } } = this.editor;
+    const edge = this.#edgeAt(grabbed, from);
+    const index = score.notes.findIndex((note) => ["onset", "pitch", "instrument"].every((field) => note[field] === grabbed[field]));
+    let heard = grabbed.pitch;
+    player.audition(grabbed);
+    return (to) => {
+      const time = grabbed[edge ?? "onset"];
+      const delay = to.snapped(time + to.time - from.time) - time;
+      if (edge) return score.preview(resized(notes, edge, delay, seconds));
+      const raised = isHit(grabbed) ? restruck(notes, Math.round(to.row - from.row), lane) : transposed(notes, Math.round(to.pitch - from.pitch));
+      if (raised[index].pitch !== heard) player.audition(raised[index]);
+      heard = raised[index].pitch;
+      score.preview(Math.abs(to.x - from.x) > DRAG_PIXELS ? delayed(raised, delay, seconds) : raised);
     };
   }
 
   /** Calls `apply` with a test for the notes along each stroke, however fast the pointer moves. */
   #sweep(from, pixels, apply) {
     const stroke = (to) => {
+      const { axes } = this.editor.roll;
       const steps = Math.ceil(Math.hypot(to.x - from.x, to.y - from.y) / 3) + 1;
       const along = (axis, step) => from[axis] + ((to[axis] - from[axis]) * (step + 1)) / steps;
-      const places = Array.from({ length: steps }, (_, step) => ({ time: along("time", step), pitch: along("pitch", step) }));
-      const [early, late] = [Math.min(from.time, to.time), Math.max(from.time, to.time)];
-      const reach = pixels * this.#secondsPerPixel;
-      apply((note) => note.offset + reach >= early && note.onset - reach <= late && places.some((place) => this.#touches(note, place, pixels)));
+      const points = Array.from({ length: steps }, (_, step) => ({ left: along("x", step), top: along("y", step), width: 0, height: 0 }));
+      const near = this.#touching(between(from, to), pixels, axes);
+      const tests = points.map((point) => this.#touching(point, pixels, axes));
+      apply((note) => near(note) && tests.some((test) => test(note)));
       from = to;
     };
     stroke(from);
@@ -139,16 +162,30 @@ export class Gestures {
   }
 
   #draw(from) {
-    const { score, player, seconds, instrument } = this.editor;
+    const { score, player, seconds } = this.editor;
     const others = score.selecting(() => false);
-    const pitch = clamp(Math.round(from.pitch), LOWEST, HIGHEST);
-    const stretch = ({ time }) => {
-      const onset = clamp(Math.min(from.time, time), 0, seconds - SHORTEST);
-      const offset = clamp(Math.max(from.time, time), onset + SHORTEST, seconds);
-      score.preview([...others, { onset, offset, pitch, velocity: 80, instrument, selected: true }]);
+    const key = this.#keyAt(from);
+    const kind = from.inLane ? "hit" : "note";
+    const start = from.snapped(from.time);
+    const made = (early, late) => {
+      const onset = clamp(early, 0, seconds - SHORTEST);
+      return { ...key, onset, offset: clamp(late, onset + SHORTEST, seconds), velocity: DRAWN_VELOCITY[kind], selected: true };
     };
-    player.audition(pitch);
-    stretch({ time: from.time + 0.3 });
+    const note = (to, time) => {
+      const [early, late] = [start, to.snapped(time)].sort((a, b) => a - b);
+      return [made(early, Math.max(late, to.lines?.next(early, 1) ?? 0))];
+    };
+    // A drag along a row of the lane leaves a hit on every line that it passes.
+    const hits = (to) => {
+      const times = [start];
+      const last = Math.min(to.snapped(to.time), seconds - SHORTEST) + 1e-6;
+      while (to.lines && to.lines.next(times.at(-1), 1) <= last) times.push(to.lines.next(times.at(-1), 1));
+      const struck = (time) => others.some((other) => isHit(other) && other.pitch === key.pitch && Math.abs(other.onset - time) < SHORTEST);
+      return times.filter((time) => !struck(time)).map((time) => made(time, time + DRAWN_SECONDS.hit));
+    };
+    const stretch = (to, time = to.time) => score.preview([...others, ...(from.inLane ? hits(to) : note(to, time))]);
+    player.audition(key);
+    stretch(from, start + DRAWN_SECONDS.note);
     return stretch;
   }
 
@@ -157,11 +194,12 @@ export class Gestures {
     const { roll, seconds } = this.editor;
     const { start, span, low, rows } = roll.view;
     const { time, pitch } = roll.place(event);
+    const secondsPerPixel = span / roll.axes.width;
     const [across, down] = [event.deltaX, event.deltaY].map((delta) => delta * (event.deltaMode ? 30 : 1));
     const zoom = Math.exp(down / 400);
     if (event.ctrlKey || event.metaKey) roll.look({ span: span * zoom, start: time - (time - start) * zoom }, seconds);
     else if (event.altKey) roll.look({ rows: rows * zoom, low: pitch - (pitch - low) * zoom }, seconds);
-    else if (event.shiftKey) roll.look({ start: start + (across + down) * this.#secondsPerPixel }, seconds);
-    else roll.look({ start: start + across * this.#secondsPerPixel, low: low - (down * rows) / roll.height / 2 }, seconds);
+    else if (event.shiftKey) roll.look({ start: start + (across + down) * secondsPerPixel }, seconds);
+    else roll.look({ start: start + across * secondsPerPixel, low: low - down / roll.axes.row / 2 }, seconds);
   }
 }

@@ -1,6 +1,8 @@
 // Playback. Sound is fetched half a second at a time, so memory stays flat and any source can take over at once.
 
 import { request } from "./api.js";
+import { isHit } from "./kit.js";
+import { click, sound } from "./voices.js";
 
 const CHUNK_SECONDS = 0.5;
 const AHEAD_SECONDS = 1.2;
@@ -10,6 +12,7 @@ export class Player extends EventTarget {
   /** The server's names of the tracks to sum, or null to synthesize `score.notes`. */
   keys = ["original"];
   loop = null;
+  clicking = false;
   #context = null;
   #run = null;
   #rest = 0;
@@ -51,16 +54,16 @@ export class Player extends EventTarget {
     if (playing) this.play();
   }
 
-  /** Go on from the same place with whatever `keys`, `loop` and the notes now are. */
+  /** Go on from the same place with whatever `keys`, `loop`, `clicking`, the grid and the notes now are. */
   refresh() {
     if (!this.#run) return;
     const time = this.#positionAt(this.#context.currentTime + SWITCH_SECONDS);
     this.#begin(this.loop && (time < this.loop[0] || time >= this.loop[1]) ? this.loop[0] : time);
   }
 
-  audition(pitch) {
+  audition(note) {
     const context = this.#open();
-    this.#tone(context.destination, { pitch, velocity: 100 }, context.currentTime, context.currentTime + 0.35);
+    sound(context.destination, { velocity: 100, ...note }, context.currentTime, context.currentTime + 0.35);
   }
 
   #open() {
@@ -110,6 +113,7 @@ export class Player extends EventTarget {
         continue;
       }
       const count = Math.min(Math.round(CHUNK_SECONDS * rate), last - start);
+      if (this.clicking) this.#count(run, start / rate, (start + count) / rate, when);
       if (run.keys) await this.#stream(run, context, start, count, when);
       else this.#synthesize(run, start / rate, (start + count) / rate, last / rate, when, fresh);
       [start, when, fresh] = [start + count, when + count / rate, false];
@@ -129,20 +133,15 @@ export class Player extends EventTarget {
 
   #synthesize(run, from, to, end, when, fresh) {
     for (const note of this.score.notes) {
-      if (note.onset < to && (note.onset >= from || (fresh && note.offset > from))) {
-        this.#tone(run.gain, note, when + Math.max(0, note.onset - from), when + Math.min(note.offset, end) - from);
+      const heldOver = fresh && note.offset > from && !isHit(note);
+      if (note.onset < to && (note.onset >= from || heldOver)) {
+        sound(run.gain, note, when + Math.max(0, note.onset - from), when + Math.min(note.offset, end) - from);
       }
     }
   }
 
-  #tone(output, { pitch, velocity }, on, off) {
-    const frequency = Math.min(440 * 2 ** ((pitch - 69) / 12), 0.49 * this.rate);
-    const oscillator = new OscillatorNode(this.#context, { type: "triangle", frequency });
-    const envelope = new GainNode(this.#context, { gain: 0 });
-    envelope.gain.setTargetAtTime(0.04 + (0.12 * velocity) / 127, on, 0.004);
-    envelope.gain.setTargetAtTime(0, off, 0.02);
-    oscillator.connect(envelope).connect(output);
-    oscillator.start(on);
-    oscillator.stop(off + 0.15);
+  #count(run, from, to, when) {
+    const { grid } = this.score;
+    for (const beat of grid?.beatsBetween(from, to) ?? []) click(run.gain, when + beat - from, grid.isDownbeat(beat));
   }
 }

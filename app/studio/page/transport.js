@@ -4,6 +4,7 @@ import { download } from "./api.js";
 import { $, clock, element, label, press } from "./dom.js";
 
 const TRACK = "track:";
+const KARAOKE = "karaoke";
 const SHORTEST_LOOP = 0.1;
 
 export class Transport {
@@ -14,11 +15,16 @@ export class Transport {
   #marked = { Solo: new Set(), Mute: new Set() };
   #buttons = [...document.querySelectorAll("[data-source]")];
 
+  /** Set by whoever can ask the server for the karaoke track. */
+  makeKaraoke = () => {};
+
   constructor(player, score, redraw) {
     Object.assign(this, { player, score, redraw });
     $("play").onclick = () => (player.playing ? player.pause() : player.play());
     $("loop").onclick = () => this.#setLooping(!this.#looping);
-    for (const button of this.#buttons) button.onclick = () => this.listen(button.dataset.source);
+    $("click").onclick = () => this.#setClicking(!player.clicking);
+    for (const button of this.#buttons) button.onclick = () => this.choose(button.dataset.source);
+    score.addEventListener("grid", () => this.#setClicking(player.clicking));
     player.addEventListener("change", () => {
       $("play").textContent = player.playing ? "Pause" : "Play";
       redraw();
@@ -34,7 +40,9 @@ export class Transport {
   }
 
   showClock() {
-    $("clock").textContent = `${clock(this.player.position, 1)} / ${clock(this.player.seconds, 1)}`;
+    const { position, seconds } = this.player;
+    const bar = this.score.grid?.describe(position);
+    $("clock").textContent = `${clock(position, 1)} / ${clock(seconds, 1)}${bar ? ` · bar ${bar}` : ""}`;
   }
 
   setRegion(region) {
@@ -46,8 +54,16 @@ export class Transport {
   setSounds(sounds) {
     this.#sounds = sounds;
     $("separated").hidden = !sounds.includes("selection");
+    $("karaoke").hidden = !sounds.includes(KARAOKE);
     $("tracks").replaceChildren(...this.#tracks().map((key) => this.#trackRow(key)));
     this.listen(this.#source);
+  }
+
+  /** Karaoke is one click: it is made if need be, and plays. */
+  choose(source) {
+    if (source === KARAOKE && !this.#sounds.includes(KARAOKE)) return this.makeKaraoke();
+    this.listen(source);
+    if (source === KARAOKE && !this.player.playing) this.player.play();
   }
 
   listen(source) {
@@ -60,12 +76,21 @@ export class Transport {
     for (const button of this.#buttons) {
       const name = button.dataset.source;
       press(button, name === source);
-      button.disabled = !(name === "notes" || this.#sounds.includes(name) || (name === "tracks" && this.#tracks().length));
+      button.disabled = !(name === "notes" || name === KARAOKE || this.#sounds.includes(name) || (name === "tracks" && this.#tracks().length));
     }
   }
 
   #tracks() {
     return this.#sounds.filter((key) => key.startsWith(TRACK));
+  }
+
+  #setClicking(on) {
+    const { player } = this;
+    const was = player.clicking;
+    $("click").disabled = !this.score.grid?.hasPulse;
+    player.clicking = on && !$("click").disabled;
+    press($("click"), player.clicking);
+    if (was || player.clicking) player.refresh();
   }
 
   #setLooping(on) {

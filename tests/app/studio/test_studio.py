@@ -1,28 +1,22 @@
-import http.client
-import json
+"""The recording view, in a browser."""
+
 import re
-import socket
-import zipfile
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 import soundfile
-from playwright.sync_api import expect
 from sostenuto.core import Note, read_audio, read_notes
 
-from ... import jack_server
-from ...needs import eventually
 from ...sounds import RATE, TUNE, assert_same, duo, play, sdr
-from .fixtures import browser_at, download, drag, point, running_studio
+from .fixtures import browser_at, chromium, download, drag, drag_freely, expect, idle, point, running_studio
 
 ODD_NAME = "<img src=x onerror=alert(1)> dúo.wav"
 
 
-def idle(page):
-    expect(page.locator("#editor")).to_be_visible()
-    expect(page.locator("#job")).to_be_hidden()
+@pytest.fixture(autouse=True)
+def _browser():
+    chromium()
 
 
 def exported(page):
@@ -30,9 +24,11 @@ def exported(page):
 
 
 def test_pick_an_instrument_hear_it_alone_then_edit_save_and_reload():
-    soundfile.write(ODD_NAME, sum(duo()), RATE)
+    soundfile.write("duo.wav", sum(duo()), RATE)
     with running_studio() as studio, browser_at(studio.address) as page:
-        page.locator("#file").set_input_files(ODD_NAME)
+        page.locator("#file").set_input_files(
+            {"name": ODD_NAME, "mimeType": "audio/wav", "buffer": Path("duo.wav").read_bytes()}
+        )
         idle(page)
         expect(page.locator("#file-name")).to_have_text(ODD_NAME)
         drag(page, (5.9, 85), (0.05, 68))
@@ -57,7 +53,7 @@ def test_pick_an_instrument_hear_it_alone_then_edit_save_and_reload():
 
         before = exported(page)
         page.keyboard.press("d")
-        drag(page, (1, 62), (2, 62))
+        drag_freely(page, (1, 62), (2, 62))
         page.get_by_label("Give the selected notes to an instrument").select_option("oboe")
         page.reload()
         idle(page)
@@ -82,8 +78,8 @@ def test_every_tool_and_undo(tune):
         page.locator("#instruments button").first.click()
         page.keyboard.press("Escape")
         page.keyboard.press("v")
-        drag(page, (0.5, 60), (0.7, 57))
-        drag(page, (original[1].offset - 0.003, 64), (1.8, 64))
+        drag_freely(page, (0.5, 60), (0.7, 57))
+        drag_freely(page, (original[1].offset - 0.003, 64), (1.8, 64))
         page.keyboard.press("e")
         page.mouse.click(*point(page, 1.5, 67))
         edited = exported(page)
@@ -123,52 +119,3 @@ def test_analysis_shows_progress_and_can_be_cancelled():
         page.get_by_role("button", name="Cancel").click()
         expect(page.get_by_role("alert")).to_contain_text("Cancelled")
         idle(page)
-
-
-def test_the_live_view(server):
-    microphone, synth = jack_server.Microphone(server), jack_server.Synth(server)
-    with running_studio() as studio, browser_at(studio.address) as page:
-        page.get_by_role("button", name="Live").click()
-        page.locator("#live-input").select_option("Microphone")
-        page.get_by_label("MIDI port").select_option(label="Synth:in")
-        page.get_by_role("button", name="Start").click()
-        expect(page.locator("#live-status")).to_contain_text("Listening")
-        microphone.play(play([*TUNE[:3], Note(2, 60, 72)], jack_server.RATE), wait=False)
-        expect(page.locator("#sounding")).to_have_text("C5")
-        expect(page.locator("#heard")).to_contain_text("%")
-        assert page.locator("#level").evaluate("(meter) => meter.value") > -30
-        page.get_by_role("button", name="Stop").click()
-        take = read_notes(download(page, "Download take as MIDI", "take.mid"))
-    assert [note.pitch for note in take] == [data[1] for data in synth.ons] == [60, 64, 67, 72] and not synth.held
-
-
-def test_the_servers_refusals(tune, run):
-    with running_studio() as studio:
-        port = urlsplit(studio.address).port
-
-        def ask(method, path, body=None, **headers):
-            connection = http.client.HTTPConnection("127.0.0.1", port)
-            connection.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
-            with connection.getresponse() as response:
-                return response.status, response.read().decode()
-
-        assert ask("GET", "/")[0] == ask("GET", "/api/state", Origin=studio.address.rstrip("/"))[0] == 200
-        assert ask("GET", "/", Host=f"studio.example:{port}")[0] == 403
-        assert ask("POST", "/api/cancel", Origin="http://studio.example")[0] == 403
-        assert ask("POST", "/api/cancel", Origin="null")[0] == 403
-        assert ask("GET", "/api/state", Sec_Fetch_Site="cross-site")[0] == 403
-        assert ask("GET", "/page/..%2Fserver.py")[0] == ask("GET", "/page/../server.py")[0] == 404
-        assert ask("GET", f"/api/export/track?key={tune}")[0] == 400
-        setup = {"input": str(tune), "midi": False, "port": None, "latency": 60}
-        assert "not connected" in ask("POST", "/api/live/start", json.dumps(setup))[1]
-        assert ask("POST", "/api/open?name=a.wav", Content_Length=str(5 << 30))[0] == 413
-        assert ask("POST", "/api/analyse", "[]")[0] == 400
-        with zipfile.ZipFile("bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-            archive.writestr("project.json", bytes(40 << 20))
-        assert "over the limits" in ask("POST", "/api/open?name=a", Path("bomb.zip").read_bytes())[1]
-        assert ask("POST", "/api/open?name=../../a.wav", tune.read_bytes())[0] == 200
-        eventually(lambda: json.loads(ask("GET", "/api/state")[1])["project"])
-        if Path("/proc/net/tcp").exists():
-            listeners = re.findall(rf"(\w+):{port:04X} 0+:0000", Path("/proc/net/tcp").read_text())
-            assert listeners == [socket.inet_aton("127.0.0.1")[::-1].hex().upper()]
-        run("studio", "--no-browser", "--port", port, fails="another --port")
