@@ -8,9 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --pr
 demo: .venv/.base
 	$(BIN)/sostenuto demo
 
-# The engine is compiled once first, and not in each of the workers.
+# A transcription first compiles the kernels that most tests use, which each worker would otherwise do for itself.
 test: .venv/.test
-	$(BIN)/python -c 'from sostenuto.realtime import Engine; Engine(48000)'
+	$(BIN)/sostenuto transcribe app/demo.ogg -o .venv/demo.mid --force
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 lint: .venv/.lint

@@ -12,10 +12,13 @@ from .jack_server import JackServer
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """JACK servers share a registry and trip over each other, so the tests that start one take turns."""
+    """One worker runs a whole file, so that its kernels and shared fixtures are made once.
+
+    JACK servers share a registry and trip over each other, so the tests that start one take turns.
+    """
     for item in items:
-        if "server" in item.fixturenames or "desk" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("jack"))
+        starts_jack = "server" in item.fixturenames or "desk" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("jack" if starts_jack else item.nodeid.partition("::")[0]))
 
 
 @pytest.fixture(autouse=True)
