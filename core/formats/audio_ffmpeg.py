@@ -26,6 +26,7 @@ _STATES_ITS_LENGTH = ("mov", "matroska", "flac", "wv", "ape", "tta", "aiff", "ca
 _BARE_FRAMES = ("mp3", "aac", "loas", "ac3", "eac3", "dts", "amr")
 _SAMPLED_PACKETS = 2000
 _TAG = re.compile(rb"ID3[\x02-\x04]|^TAG|APETAGEX|LYRICSBEGIN|^\0{8}")
+_TRANSPORT_PACKETS = re.compile(rb"(G.{187}){4}|(G.{191}){4}", re.DOTALL)
 _XING = re.compile(rb"(?:Xing|Info)\0\0\0[\x03\x07\x0b\x0f]....(....)|VBRI......(....)", re.DOTALL)
 
 
@@ -33,10 +34,7 @@ class FfmpegDecoder:
     """The sound track that a player would choose, with 0 s at the start of the picture or the sound."""
 
     def __init__(self, part: Part, stack: ExitStack) -> None:
-        options = {"merge_pmt_versions": "1"}  # a broadcast may move its sound to another packet identifier
-        if outgrew_its_header(part):
-            options["ignore_length"] = "1"
-        self._container = container = stack.enter_context(open_container(part, **options))
+        self._container = container = stack.enter_context(open_container(part, **_options(part)))
         self._format = container.format.name.split(",")[0]
         self._stream = _sound_track(container, part)
         self._films = [each for each in container.streams.video if not each.disposition & Disposition.attached_pic]
@@ -133,6 +131,15 @@ class FfmpegDecoder:
                 last = last._replace(samples=last.samples[:count])
         if last:
             yield last
+
+
+def _options(part: Part) -> dict[str, str]:
+    """PyAV warns of an option that the file's format does not have."""
+    if outgrew_its_header(part):
+        return {"ignore_length": "1"}
+    if _TRANSPORT_PACKETS.search(part.peek(0, 1024)):
+        return {"merge_pmt_versions": "1"}  # a broadcast may move its sound to another packet identifier
+    return {}
 
 
 def _seconds(ticks: int | None, owner: Any) -> float | None:

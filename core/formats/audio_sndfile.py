@@ -80,8 +80,9 @@ def open_sndfile(part: Part, stack: ExitStack) -> SndfileDecoder | None:
 
 def outgrew_its_header(part: Part) -> bool:
     """Whether a WAV file has sound beyond its stated size."""
-    head = part.peek(0, 8)
-    return head.startswith(b"RIFF") and _sound_follows(part, 8 + int.from_bytes(head[4:], "little"))
+    head = part.peek(0, 12)
+    is_wav = head.startswith(b"RIFF") and head.endswith(b"WAVE")
+    return is_wav and _sound_follows(part, 8 + int.from_bytes(head[4:8], "little"))
 
 
 def _sound_follows(part: Part, end: int) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 import soundfile
 
 from ..errors import SostenutoError, SostenutoWarning
+from .containers import Part, id3_size
 from .files import PathLike, atomic
 from .tags import Tags, write_tags
 
@@ -38,6 +39,10 @@ _FASTEST_FLAC = 655_350
 _LOSSY_CEILING = 4.0
 """These codecs keep peaks above full scale, which a player's volume control can still bring down."""
 _AUDIBLE_CLIPPING = 1.01
+_LAME_DELAY = 576
+_INFO_GAPS, _INFO_CHECKSUM = (141, 3), (154, 2)
+"""Where an MP3's Info tag has its delay and padding, and its checksum, and their sizes."""
+_INFO_CHECKED_BYTES = 190
 
 _Sink = Callable[[np.ndarray], None]
 
@@ -158,15 +163,44 @@ def _lossy(path: Path, codec: _Codec, rate: int, channels: int) -> Iterator[_Sin
     try:
         with path.open("w+b") as file, av.open(file, "w", codec.container, container_options=options) as container:
             stream: Any = container.add_stream(codec.encoder, stored_rate)
-            stream.layout = _LAYOUTS[stored_channels - 1]
-            stream.format = "flt" if codec.encoder == "libopus" else "fltp"
-            stream.bit_rate = stored_channels * _bit_rate(codec, stored_rate)
+            encoder = stream.codec_context
+            encoder.layout = _LAYOUTS[stored_channels - 1]
+            encoder.format = "flt" if codec.encoder == "libopus" else "fltp"
+            encoder.bit_rate = stored_channels * _bit_rate(codec, stored_rate)
             yield write
             if count < rate // 100:  # with next to nothing in it, a file would not open
                 write(np.zeros((rate // 100 - count, channels), np.float32))
             container.mux(stream.encode(None))
     except FFmpegError as error:
         raise OSError(error.strerror) from error
+    if codec.container == "mp3":
+        _state_lames_delay(path)
+
+
+def _state_lames_delay(path: Path) -> None:
+    """Below 32 kHz, the FFmpeg in PyAV 19 writes too short a delay into the Info tag, and the sound would play late."""
+    start = id3_size(Part.whole(path))
+    with path.open("r+b") as file:
+        file.seek(start)
+        frame = bytearray(file.read(_INFO_CHECKED_BYTES + 2))
+        if (tag := frame.find(b"Info")) < 0:
+            return
+        gaps, checksum = (slice(tag + at, tag + at + size) for at, size in (_INFO_GAPS, _INFO_CHECKSUM))
+        padding = int.from_bytes(frame[gaps]) & 0xFFF
+        frame[gaps] = (_LAME_DELAY << 12 | padding).to_bytes(3)
+        frame[checksum] = bytes(2)
+        frame[checksum] = _crc16(frame[:_INFO_CHECKED_BYTES]).to_bytes(2)
+        file.seek(start)
+        file.write(frame)
+
+
+def _crc16(data: bytearray) -> int:
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return crc
 
 
 def _bit_rate(codec: _Codec, rate: int) -> int:

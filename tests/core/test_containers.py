@@ -15,7 +15,7 @@ from sostenuto.core.audio import AudioReader, audio_files
 
 from .. import needs
 
-pytestmark = pytest.mark.filterwarnings("error::sostenuto.core.errors.SostenutoWarning")
+pytestmark = pytest.mark.filterwarnings("error", "default::DeprecationWarning")
 
 FILM = "-f lavfi -i color=size=16x16:rate=5:duration={}"
 
