@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.kernels.compiler import kernel
 from ...core.kernels.layers import TILE_ROWS, beside, dense, layers, lstm_step
 from ...core.kit import PIECES
 from ...core.models.weights import Weights
@@ -59,8 +60,7 @@ class KitListener:
 
     def __init__(self, weights: Weights, sensitivity: float) -> None:
         self._contrast = Contrast()
-        self._first, self._second, self._onward = layers(weights, "first", "second", "onward")
-        self._head, self._out = layers(weights, "live_head", "live_out")
+        self._layers = layers(weights, "first", "second", "onward", "live_head", "live_out")
         self._inputs = np.zeros((TILE_ROWS, FEATURES), np.float32)
         self._hidden, self._cell = np.zeros((2, TILE_ROWS, MEMORY), np.float32)
         self._threshold = least_log_odds(_LIVE_THRESHOLD, sensitivity)
@@ -72,7 +72,8 @@ class KitListener:
         """Take one frame of band levels, shaped (1, BANDS)."""
         self._frame += 1
         features, peaks = self._contrast.process(levels)
-        outputs = self._step(features)
+        self._inputs[:1] = features
+        outputs = _live_step(self._inputs, self._hidden, self._cell, *self._layers)
         hits = []
         for family, odds in enumerate(outputs[ONSETS].tolist()):
             above = odds > self._threshold
@@ -82,11 +83,22 @@ class KitListener:
             self._was_above[family] = above
         return hits
 
-    def _step(self, features: np.ndarray) -> np.ndarray:
-        self._inputs[:1] = features
-        heard = dense(dense(self._inputs, self._first, True), self._second, True)
-        lstm_step(heard, self._onward, self._hidden, self._cell)
-        return dense(dense(beside(heard, self._hidden), self._head, True), self._out, False)[0]
+
+@kernel
+def _live_step(
+    inputs: np.ndarray,
+    hidden: np.ndarray,
+    cell: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    onward: np.ndarray,
+    head: np.ndarray,
+    out: np.ndarray,
+) -> np.ndarray:
+    """One kernel, since calling each layer from Python would cost nearly as much as running it."""
+    heard = dense(dense(inputs, first, True), second, True)
+    lstm_step(heard, onward, hidden, cell)
+    return dense(dense(beside(heard, hidden), head, True), out, False)[0]
 
 
 def with_hindsight(weights: Weights, features: np.ndarray) -> np.ndarray:
