@@ -155,7 +155,8 @@ class HostedPlugin(Effect):
             raise SostenutoError(f"the plugin {self.title} crashed; {_REMEDY}") from None
         if answer is None:
             self.host.kill()
-            raise SostenutoError(f"the plugin {self.title} did not answer within {seconds:g} s; {_REMEDY}")
+            remedy = f"use another, or set {_PATIENCE_VARIABLE} to more seconds"
+            raise SostenutoError(f"the plugin {self.title} did not answer within {seconds:g} s; {remedy}")
         if "error" in answer.fields:
             raise SostenutoError(answer.fields["error"])
         return answer
