@@ -105,8 +105,3 @@ class Effects:
 
     def close(self) -> None:
         self._opened.close()
-
-
-def require_live(slots: Sequence[Slot]) -> None:
-    if any(locate(slot.plugin) == UNSTREAMABLE for slot in slots):
-        raise SostenutoError(f"the built-in {UNSTREAMABLE} cannot run live; use a plugin that shifts pitch")

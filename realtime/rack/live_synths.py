@@ -19,14 +19,14 @@ from ...core.notes import NoteOff, NoteOn
 from ...core.settings import DRUMS
 from ..rig import BUILT_IN_SYNTH, Slot
 from .fluid import KEY_PRESSURE
-from .processor import Action, Synth
+from .processor import Action, Synth, controller_of
 from .synths import Routing, open_synth
 from .units import Change, Unit, plan
 
 Key = tuple[str, int]
 """A note's instrument and pitch."""
 
-_MODULATION, _FIRST_MODE_MESSAGE = 1, 120
+_MODULATION = 1
 _MESSAGE_SIZES = {KEY_PRESSURE: 3, CONTROL: 3, PROGRAM: 2, PRESSURE: 2, PITCH_BEND: 3}
 _CALM = (
     bytes((CONTROL, SUSTAIN, 0)),
@@ -137,10 +137,8 @@ class LiveSynths:
         if len(message) != _MESSAGE_SIZES.get(kind) or max(message[1:]) > 127:
             return
         message = bytes((kind, *message[1:]))
-        if kind == CONTROL and message[1] < _FIRST_MODE_MESSAGE:
-            self._controllers[message[:2]] = message
-        elif kind in (PRESSURE, PITCH_BEND):
-            self._controllers[message[:1]] = message
+        if controller := controller_of(message):
+            self._controllers[controller] = message
         for unit in self._players("") if kind in (PITCH_BEND, PROGRAM) else self._all:
             unit.act(message)
 
@@ -151,8 +149,8 @@ class LiveSynths:
                 unit.release(key)
             for message in _CALM:
                 unit.act(message)
-        for message in _CALM:
-            self._controllers.pop(message[:2] if message[0] == CONTROL else message[:1], None)
+        for controller in filter(None, map(controller_of, _CALM)):
+            self._controllers.pop(controller, None)
 
     def render(self, count: int) -> np.ndarray:
         """Up to BLOCK samples of stereo."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import SostenutoError
-from ...core.formats.midi_messages import Performed
+from ...core.formats.midi_messages import CONTROL, PITCH_BEND, PRESSURE, Performed
 from .fades import STEP
 from .parameters import Parameter, Value, parameter_name
 
@@ -22,6 +22,7 @@ Timed = Sequence[tuple[int, Action]]
 
 _GLIDE_SECONDS = 0.05
 _MOST_NAMES_SHOWN = 12
+_FIRST_MODE_MESSAGE = 120
 
 
 class Settable(ABC):
@@ -120,6 +121,14 @@ class Glides:
             start += STEP
         if start < count:
             yield slice(start, count)
+
+
+def controller_of(message: bytes) -> bytes | None:
+    """The start of a MIDI message, which names the controller or wheel whose position it sets, if it sets one."""
+    kind = message[0] & 0xF0
+    if kind == CONTROL and message[1] < _FIRST_MODE_MESSAGE:
+        return message[:2]
+    return message[:1] if kind in (PRESSURE, PITCH_BEND) else None
 
 
 def run_effect(plugin: Any, audio: np.ndarray, rate: int) -> np.ndarray:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.errors import SostenutoError
-from ...core.formats.midi_messages import CONTROL, NOTE_OFF, NOTE_ON, PITCH_BEND, PRESSURE
+from ...core.formats.midi_messages import NOTE_OFF, NOTE_ON
 from .hosted import LONGEST_GAP, HostedPlugin, Recipe, TimedMidi, start_host
 from .link import Message, Process
 from .parameters import Value
-from .processor import Effect
+from .processor import Effect, controller_of
 
 DEADLINE = 0.05
 """Seconds to wait for a block. A plugin that misses it is left out, and not waited for again until it has answered."""
@@ -24,7 +24,6 @@ _MOST_SECONDS_BEHIND = 0.1
 _SUSPENSION_SECONDS = 2.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
 _RECOVERED_SECONDS = 30.0
-_FIRST_MODE_MESSAGE = 120
 
 
 @dataclass
@@ -70,7 +69,9 @@ class SupervisedPlugin(Effect):
 
     def play(self, messages: TimedMidi, count: int) -> np.ndarray | None:
         life = self._ready(count)
-        self._remember_controllers(messages)
+        for _, message in messages:
+            if controller := controller_of(message):
+                self._controllers[controller] = message
         if not life:
             if not self._briefed.dead:
                 self._owe(messages)
@@ -153,14 +154,6 @@ class SupervisedPlugin(Effect):
         if len(sound) < count:  # its latency has grown
             return np.pad(sound, ((count - len(sound), 0), (0, 0)))
         return sound
-
-    def _remember_controllers(self, messages: TimedMidi) -> None:
-        for _, message in messages:
-            kind = message[0] & 0xF0
-            if kind == CONTROL and message[1] < _FIRST_MODE_MESSAGE:
-                self._controllers[message[:2]] = message
-            elif kind in (PRESSURE, PITCH_BEND):
-                self._controllers[message[:1]] = message
 
     @staticmethod
     def _end(life: _Life) -> None:
