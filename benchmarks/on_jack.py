@@ -249,7 +249,8 @@ def soak(server: JackServer, music: np.ndarray, minutes: int, folder: Path) -> N
     missing = missing_seconds(music, minutes, stage.kept)
     rows = [(name, missing[minute]) for minute, name in plan.items()]
     others = [seconds for minute, seconds in enumerate(missing) if minute not in plan]
-    table(("minute with", "seconds lost"), [*rows, (f"no fault, {len(others)} in all", float(sum(others)))], 2)
+    rows.append((f"no fault, {len(others)} in all", float(sum(others))))
+    table(("minute with", "seconds missing from the take"), rows, 2)
 
 
 def main() -> None:

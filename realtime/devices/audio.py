@@ -14,10 +14,7 @@ from ...core.audio import SUFFIXES, AudioReader
 from ...core.errors import SostenutoError
 from .bell import Bell
 from .child import Child, ask
-from .ring import Ring
-
-LONGEST_BACKLOG = 0.25
-"""Seconds. Past this, old audio is dropped so that the delay cannot build."""
+from .ring import FRAMES, Ring
 
 Identity = dict[str, str]
 """One device, which no other can stand in for."""
@@ -25,7 +22,7 @@ Identity = dict[str, str]
 _DRIVER = f"{__package__}.audio_driver"
 _PATIENCE = 15.0
 _REMEDY = "restart the audio server or replug the device"
-_KEPT_SECONDS = 0.02
+_MOST_WAITING = FRAMES - FRAMES // 16  # the rest may be written over while it is being read
 _STUCK_SECONDS = 1.0
 _PLAYBACK_SECONDS = 0.005
 
@@ -91,10 +88,9 @@ class Microphone(_Device):
             self._bell.wait()
 
     def read(self) -> tuple[int, np.ndarray]:
-        """How many samples were dropped, and those that came after them."""
+        """How many samples the ring could not keep, and those that came after them."""
         waiting = self._ring.waiting
-        if dropped := _excess(waiting - self.period, self.rate):
-            self._ring.drop(dropped)
+        self._ring.drop(dropped := max(waiting - _MOST_WAITING, 0))
         return dropped, self._ring.read(waiting - dropped)
 
 
@@ -161,7 +157,7 @@ class Playback:
             self._held = np.concatenate((self._held, block))
         self.finished = len(self._held) < due
         block, self._held, self._given = self._held[:due], self._held[due:], self._given + due
-        return (dropped := _excess(len(block), self.rate)), block[dropped:]
+        return 0, block
 
     def close(self) -> None:
         self._reader.__exit__()
@@ -175,7 +171,3 @@ def open_input(name: str | Identity | None, channel: int | None, bell: Bell | No
     if isinstance(name, str) and (os.path.isfile(name) or Path(name).suffix.lower() in SUFFIXES):  # noqa: PTH113 (long names)
         return Playback(Path(name), channel)
     return Microphone(name, channel, bell)
-
-
-def _excess(waiting: int, rate: int) -> int:
-    return waiting - round(_KEPT_SECONDS * rate) if waiting > LONGEST_BACKLOG * rate else 0

@@ -19,6 +19,7 @@ ROOM_SECONDS = 3.0
 
 _LOST_SECONDS = 0.5
 _STALL_SECONDS = 0.05
+_LONGEST_BACKLOG, _FRESH_SECONDS = 0.25, 0.02
 _LOUDEST = 4.0  # a wild sample must not deafen the engine, whose sense of level recovers slowly
 _SLICE_SECONDS, _LONGEST_ROOM_SECONDS = 0.1, 30.0
 _ROOM_PERCENTILE, _ROOM_MARGIN_DB = 80, 6.0
@@ -31,6 +32,8 @@ class Block(NamedTuple):
     """Of any channel."""
     lost: float = 0.0
     """The seconds that are missing before it."""
+    stale: np.ndarray = _NOTHING
+    """What came between those and `samples`. It can be recorded, but hearing it would make the delay build."""
 
 
 class Input:
@@ -85,7 +88,10 @@ class Input:
             peak = float(np.abs(block).max())
         self._remember(peak, len(block) / source.rate)
         mono = self._downmix.process(block)
-        return Block(self._resampler.process(mono) if self._resampler else mono, peak, dropped / source.rate)
+        mono = self._resampler.process(mono) if self._resampler else mono
+        backlog = (len(block) - source.period) / source.rate
+        stale = round((backlog - _FRESH_SECONDS) * self.rate) if backlog > _LONGEST_BACKLOG else 0
+        return Block(mono[stale:], peak, dropped / source.rate, mono[:stale])
 
     def room_gate(self, seconds: float) -> float:
         """A gate in dBFS just above the last `seconds`. A cough or a key's click among them does not count."""

@@ -149,7 +149,9 @@ class Session:
         if source.connected != self.status.connected:
             self._report_input(source.connected)
         if block.lost:
-            self._skip(block.lost)
+            self._skip(block.lost, kept=round(block.lost * self.rate))
+        if len(block.stale):
+            self._skip(len(block.stale) / self.rate, kept=block.stale)
         if len(block.samples):
             self._process(block)
             seconds = len(block.samples) / self.rate
@@ -235,12 +237,12 @@ class Session:
         if self._parts.monitor:
             self._parts.monitor.mixer.panic()
 
-    def _skip(self, seconds: float) -> None:
+    def _skip(self, seconds: float, *, kept: np.ndarray | int) -> None:
         """Notes that a pedal holds go on through the gap."""
         engine = self._parts.engine
         self._count_dropout()
         self.status.lost_seconds += seconds
-        self._send(self._performer.hear(engine.skip(seconds), engine), kept=round(seconds * self.rate))
+        self._send(self._performer.hear(engine.skip(seconds), engine), kept=kept)
 
     def _report_input(self, connected: bool) -> None:
         parts, self.status.connected = self._parts, connected

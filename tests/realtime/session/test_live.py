@@ -159,16 +159,19 @@ def test_a_killed_server_cannot_hang_the_exit(server):
     server.start()  # which clears what the killed one left in shared memory
 
 
-def test_after_a_stall_old_audio_is_dropped_and_counted(server):
-    microphone = Microphone(server)
-    live = server.sostenuto("live", "--input", "micro", "--no-midi")
+def test_after_a_stall_old_audio_is_skipped_and_counted_but_recorded(server):
+    microphone, missed = Microphone(server), play([Note(0.1, 0.6, 81)], RATE, tail=1)
+    live = server.sostenuto("live", "--input", "micro", "--no-midi", "--record-audio", "take.wav")
     live.process.send_signal(signal.SIGSTOP)
-    microphone.play(play([Note(0.1, 0.6, 81)], RATE, tail=1))
+    microphone.play(missed)
     live.process.send_signal(signal.SIGCONT)
     microphone.play(MELODY)
     live.finish()
     assert live.pitches("on") == [60, 64, 67] and not live.said("has stopped")
-    assert float(live.err[-1].split(" and ")[1].split()[0]) > 1.4
+    assert float(live.err[-2].split(" and ")[1].split()[0]) > 1.4
+    kept = read_audio("take.wav")[0][:, 0]
+    start = np.argmax(kept > 0.01) - np.argmax(missed > 0.01)
+    np.testing.assert_allclose(kept[start:][: len(missed)], missed, atol=1e-6)
 
 
 def test_a_killed_process_leaves_no_note_on_and_a_take_to_recover(server, run):
