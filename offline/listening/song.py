@@ -1,5 +1,6 @@
 """A song, separated first: the voice and the bass are followed as lines, and the tracker hears what is left."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from .song_survey import Survey, separated
 _MANNERS = {VOICE: song_lines.SUNG, BASS: song_lines.PLUCKED}
 _SCARCELY, _PERHAPS, _LIKELY, _SURELY = 0.02, 0.25, 0.5, 0.75  # probabilities of a source
 _LEAST_LINE_SECONDS = 0.8
+_MOST_COVERED = 0.6  # the share of a backing note that a line's notes of its pitch may cover
 _SAMPLE_SECONDS = 10  # of a line, to judge its timbre by
 _SOURCE_WEIGHT = 2.0  # of the separator's view of a note, against its timbre
 _USUAL = {"electric_bass": 1.5, "electric_guitar": 0.5}  # nats a note, for what bands mostly play
@@ -51,7 +53,8 @@ def hear_song(recording: Recording, found: Survey, settings: Settings, hints: Hi
     band = _backing_models([model for model in models if model.name not in sources], found, hints, count)
     if band and count != 0 and (hints.only is None or any(model.name in hints.only for model in band)):
         backing = _without(recording, [DRUMS, *sources.values()])
-        notes, players = _named_backing(hear(backing, settings, band, progress), found, hints, count)
+        scored = _without_traces(hear(backing, settings, band, progress), hearing.notes)
+        notes, players = _named_backing(scored, found, hints, count)
         hearing.notes += notes
         hearing.players += players
     return replace(hearing, notes=in_order(hearing.notes), sources=sources)
@@ -92,6 +95,23 @@ def _backing_models(
     strongest = max({source_of(model.name) for model in models}, key=found.probability)
     heard = [source for source in BACKING if source == strongest or found.probability(source) > _LIKELY]
     return tuple(m for m in models if m in named or m.name not in CATALOGUE or source_of(m.name) in heard)
+
+
+def _without_traces(scored: ScoredNotes, lines: Sequence[Note]) -> ScoredNotes:
+    """The separator leaves a trace of each line in the backing, where the tracker hears its notes a second time."""
+    lowest, spans = min(model.low for model in scored.orchestra), defaultdict(list)
+    for note in lines:
+        spans[note.pitch].append((note.onset, note.offset))
+    tables = {pitch: np.array(rows) for pitch, rows in spans.items()}
+
+    def is_trace(note: Note) -> bool:
+        covered = np.diff(np.clip(tables.get(note.pitch, np.zeros((0, 2))), note.onset, note.offset)).sum()
+        return note.pitch < lowest or covered > _MOST_COVERED * (note.offset - note.onset)
+
+    kept = [index for index, note in enumerate(scored.notes) if not is_trace(note)]
+    return scored._replace(
+        notes=[scored.notes[i] for i in kept], scores=scored.scores[kept], points=scored.points[kept]
+    )
 
 
 def _named_backing(

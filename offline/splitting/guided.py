@@ -1,7 +1,9 @@
 """BHAD with cells only on known notes, each following its pitch, and envelopes that adapt to the recording."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -21,9 +23,13 @@ _BREATH_PARTIALS = np.array([1.0, 3, 8, 20])  # a note's own noise lies in wide 
 _BREATH = 0.02
 _LEAD_SECONDS, _RING_SECONDS = 0.05, 0.3
 _ITERATIONS = 12
-_NOTE_PULL, _PLAYER_PULL, _MODEL_PULL = 2.0, 2.0, 0.1
-_NEIGHBOURHOOD = 1.5  # semitones over which a player's notes share an envelope
+_NOTE_PULL, _PLAYER_PULL, _MODEL_PULL = 2.0, 2.0, 0.05
+_NEIGHBOURHOOD = 0.6  # semitones over which a player's notes share an envelope
 _STEADY = ("piano", "organ")
+_COVERED = (12, 19, 24)  # semitones above a note at which it covers all of another's partials
+_SHORTEST_GAP, _LONGEST_GAP, _SHORTEST_GUESS = 0.2, 3.0, 0.15  # seconds
+_GUESS_REACH = 5  # semitones beyond the notes on either side of a gap
+_GUESS_TRUST = 0.45
 
 
 @lru_cache(maxsize=2)
@@ -40,31 +46,42 @@ def _tables(bins: int) -> tuple[Kernels, np.ndarray]:
 
 
 class Guided(Model):
-    """`notes` have times in the spectrogram's own seconds. `slack` is how far those may be out.
+    """`notes` have times in the spectrogram's own seconds. `slack` is how far a player's may be out.
 
     A wholly free envelope could not tell whose an overlapping partial is. So each cell's envelope has a Dirichlet
     prior at its note's mean, the note's at its player's around that pitch, and the player's at the shipped model.
     """
 
     def __init__(
-        self, spectrogram: np.ndarray, notes: Sequence[Note], models: Mapping[str, Instrument], slack: Sequence[float]
+        self,
+        spectrogram: np.ndarray,
+        notes: Sequence[Note],
+        models: Mapping[str, Instrument],
+        slack: Mapping[str, float],
     ) -> None:
+        guesses = hidden_notes(notes, models)
+        weights = np.array([1] * len(notes) + [_GUESS_TRUST] * len(guesses), np.float32)
+        notes = [*notes, *guesses]
         kernels, combs = _tables(spectrogram.shape[1])
         peaks = np.sqrt(spectrogram)
         salience = (peaks - uniform_filter1d(peaks, 9, axis=1)) @ combs.T
-        paths = [_cells(note, salience, extra) for note, extra in zip(notes, slack)]
+        paths = [_cells(note, salience, slack.get(note.instrument, 0)) for note in notes]
         frames, rows, self._trust = (np.concatenate(column) for column in zip(*paths))
         self.owners = np.repeat(np.arange(len(notes)), [len(path[0]) for path in paths])
         """The note of each cell."""
+        self._trust *= weights[self.owners]
         self._models = np.array([_envelope(note, models.get(note.instrument)) for note in notes], np.float32)
         super().__init__(spectrogram, kernels, frames, rows, self._models[self.owners] * self._trust[:, None])
         self._by_note = csr_array(
             (np.ones(len(rows), np.float32), (self.owners, np.arange(len(rows)))), (len(notes), len(rows))
         )
         pitches, names = np.array([note.pitch for note in notes]), np.array([note.instrument for note in notes])
-        self._kin = (names[:, None] == names) * np.exp(-np.abs(pitches[:, None] - pitches) / _NEIGHBOURHOOD).astype(
-            np.float32
-        )
+        nearness = np.exp(-np.abs(pitches[:, None] - pitches) / _NEIGHBOURHOOD).astype(np.float32)
+        self._kin, self._players = (names[:, None] == names) * nearness, names[self.owners]
+
+    def part(self, player: str) -> np.ndarray:
+        """One player's part of P(f, t)."""
+        return self.notes(self._players == player)
 
     def fit(self) -> "Guided":
         for _ in range(_ITERATIONS):
@@ -75,6 +92,32 @@ class Guided(Model):
             self.envelopes = _shares(self.audible * (_shares(counts) + _NOTE_PULL * note[self.owners]))
             self.activations = totals * self._trust**0.15
         return self
+
+
+def hidden_notes(notes: Sequence[Note], models: Mapping[str, Instrument]) -> list[Note]:
+    """Guesses for the short gaps in each line. The tracker misses a note whose partials are all a lower one's."""
+    guesses = []
+    for player in dict.fromkeys(note.instrument for note in notes):
+        if player not in models or not models[player].monophonic:
+            continue
+        for before, after in pairwise(note for note in notes if note.instrument == player):
+            if _SHORTEST_GAP < after.onset - before.offset < _LONGEST_GAP:
+                guesses += _guesses_between(before, after, notes)
+    return guesses
+
+
+def _guesses_between(before: Note, after: Note, notes: Sequence[Note]) -> list[Note]:
+    low, high = sorted((before.pitch, after.pitch))
+    guesses: dict[int, Note] = {}
+    for cover in notes:
+        onset, offset = max(cover.onset, before.offset), min(cover.offset, after.onset)
+        if offset - onset < _SHORTEST_GUESS:
+            continue
+        for pitch in (cover.pitch + interval for interval in _COVERED):
+            if low - _GUESS_REACH <= pitch <= min(high + _GUESS_REACH, HIGHEST):
+                first = guesses[pitch].onset if pitch in guesses else onset
+                guesses[pitch] = replace(before, onset=first, offset=offset, pitch=pitch, bends=())
+    return list(guesses.values())
 
 
 def _shares(counts: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ...core.errors import SostenutoError
 from ...core.instruments import Instrument
@@ -21,6 +21,7 @@ _ABSENT = 0.05  # the weight of a source that surely does not play
 _UNCLAIMED = 1e-4  # the claim of no note at all
 _SCOOP_CLAIM, _SCOOP_FRAMES = 0.004, 31
 _BLUR_FRAMES, _BLUR_BINS = 7, 41  # over which a note claims the noise around it
+_BEAT_FRAMES = 3.0  # partials that overlap beat, and the fit would follow that
 _REACH_SECONDS = 0.6
 _MOST_NOTES = 3000
 
@@ -55,14 +56,15 @@ def guided(spectrogram: np.ndarray, notes: Sequence[Note], line_up: LineUp) -> t
     parts = np.zeros((len(line_up.players), *spectrogram.shape), np.float32)
     if not notes:
         return parts, spectrogram / (spectrogram.mean() + np.float32(1e-30))
-    model = Guided(spectrogram, notes, line_up.models, [line_up.slack.get(note.instrument, 0) for note in notes]).fit()
+    model = Guided(spectrogram, notes, line_up.models, line_up.slack).fit()
     for index, name in enumerate(line_up.players):
-        parts[index] = model.notes(np.array([note.instrument == name for note in notes])[model.owners])
+        parts[index] = model.part(name)
     return parts * spectrogram.size, model.background() * spectrogram.size
 
 
 def by_notes(parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Shares from the notes alone. The noise near a note, which holds its attack and breath, goes with it."""
+    parts = gaussian_filter1d(parts, _BEAT_FRAMES, axis=1)
     near = np.maximum(uniform_filter1d(uniform_filter1d(parts, _BLUR_FRAMES, 1), _BLUR_BINS, 2), 0)
     claims = parts**_SHARPNESS + noise**_SHARPNESS * near / (near.sum(axis=0) + _UNCLAIMED)
     return claims / ((parts**_SHARPNESS).sum(axis=0) + noise**_SHARPNESS + 1e-30)
