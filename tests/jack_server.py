@@ -14,6 +14,8 @@ import pytest
 from . import needs
 
 RATE, PERIOD = 48_000, 256
+CTRL_C = signal.SIGTERM if os.name == "nt" else signal.SIGINT
+"""Windows cannot send Ctrl-C to one process, so there it is ended outright."""
 
 
 class JackServer:
@@ -94,7 +96,7 @@ class Command:
     def pitches(self, kind):
         return [int(fields[2]) for fields in map(str.split, list(self.out)) if fields[1] == kind]
 
-    def finish(self, how=signal.SIGINT):
+    def finish(self, how=CTRL_C):
         if how:
             self.process.send_signal(how)
         status = self.process.wait(120)

@@ -36,10 +36,10 @@ def desk():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if RUNNABLE.search(page.read_text())], ids=lambda page: page.name
+    "page", [page for page in PAGES if RUNNABLE.search(page.read_text(encoding="utf-8"))], ids=lambda page: page.name
 )
 def test_the_examples_run(page, desk, run, request):
-    text, names, server = page.read_text(), {}, None
+    text, names, server = page.read_text(encoding="utf-8"), {}, None
     for plugin in filter(text.__contains__, ("ZamComp", "Kars")):
         needs.plugin(plugin)
     if "\nsostenuto live" in text or "\nsostenuto devices" in text:
@@ -49,7 +49,7 @@ def test_the_examples_run(page, desk, run, request):
         if language == "python":
             exec(code, names)
         elif language == "toml":
-            Path("rig.toml").write_text(code)
+            Path("rig.toml").write_text(code, encoding="utf-8")
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
             if not line.startswith("sostenuto "):
                 continue
@@ -69,7 +69,9 @@ def test_the_examples_run(page, desk, run, request):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
-        assert not heading or re.search(rf"^#+ {heading.replace('-', '[ -]')}$", path.read_text(), re.I | re.M), heading
+        assert not heading or re.search(
+            rf"^#+ {heading.replace('-', '[ -]')}$", path.read_text(encoding="utf-8"), re.I | re.M
+        ), heading

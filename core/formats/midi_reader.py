@@ -99,17 +99,17 @@ class _Performance:
         port, (status, key, velocity) = self._ports[message.port], message.data
         channel = status & 15
         sounding = self._sounding[message.port, channel]
-        presses = 1
+        presses, latched = 1, False
         if earlier := sounding.pop((message.track, key), None):
             self._finish(earlier, message.seconds)
-            presses += earlier.presses
+            presses, latched = presses + earlier.presses, earlier.latched
         if port.is_drums(channel) or self._names[message.track] == DRUMS:
             instrument, pitch = DRUMS, key
         else:
             instrument = self._names[message.track] or _BY_PROGRAM.get(port.program(channel), "")
             pitch = min(max(key + port.transposition(channel), 0), 127)
         bends = [(message.seconds, bend)] if (bend := port.bend(channel)) else []
-        sounding[message.track, key] = _Sounding(message.seconds, pitch, velocity, instrument, bends, presses)
+        sounding[message.track, key] = _Sounding(message.seconds, pitch, velocity, instrument, bends, presses, latched)
         self.instruments[index] = instrument
         self._pressed.add(_key_of(message))
 

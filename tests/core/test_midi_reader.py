@@ -175,6 +175,12 @@ def test_the_sostenuto_pedal_holds_only_the_keys_that_were_down():
     assert spans(data) == [(0.5, 3, 60), (1.5, 2, 64)]
 
 
+def test_a_key_struck_again_stays_in_the_sostenuto_pedal():
+    again = (1500, "903c60"), (2000, "803c00")
+    data = file(track(FIRST[0], (600, "b0427f"), FIRST[1], *again, (3000, "b04200")))
+    assert spans(data) == [(0.5, 1.5, 60), (1.5, 3, 60)]
+
+
 def test_well_formed_files_give_the_messages_and_times_that_mido_gives():
     rng = np.random.default_rng(4)
     tracks = [mido.MidiTrack() for _ in range(3)]
