@@ -53,15 +53,24 @@ class Splitter:
             drums = self._rhythm(spectrogram, cells, progress) if line_up.drums else np.zeros_like(spectrogram)
             players = (1 - drums) * masks.by_notes(*masks.guided(spectrogram * (1 - drums), notes, line_up))
         elif line_up.presence is None:
-            shares = separator.estimate(cells).shares
+            shares = self._polished(spectrogram, separator.estimate(cells).shares)
             drums, players = (
                 shares[separator.DRUMS] * line_up.drums,
                 masks.by_votes(spectrogram, shares, notes, line_up),
             )
         else:
             shares = masks.among_present(separator.estimate(cells).shares, line_up.presence)
+            shares = self._polished(spectrogram, shares)
             drums, players = shares[separator.DRUMS], masks.by_sources(spectrogram, shares, notes, line_up)
         return {DRUMS: drums, **dict(zip(line_up.players, players))}
+
+    def _polished(self, spectrogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The sources' shares after BGS-NMF's last step. The others divide what the drums leave as they did before."""
+        if not self._line_up.drums:
+            return shares
+        drums = percussion.polished(spectrogram, shares[separator.DRUMS])
+        others = np.delete(shares, separator.DRUMS, axis=0) + np.float32(1e-12)
+        return np.insert((1 - drums) * others / others.sum(axis=0), separator.DRUMS, drums, axis=0)
 
     def _rhythm(self, spectrogram: np.ndarray, cells: separator.Cells, progress: Progress) -> np.ndarray:
         if self._bases is None:
