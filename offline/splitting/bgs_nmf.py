@@ -108,15 +108,23 @@ def sample(
     sweeps: int,
     seed: int,
     progress: Callable[[float], None],
+    full_every: int = 1,
 ) -> Posterior:
-    """The means are of the products A S, which unlike A and S do not change when a basis is rescaled."""
+    """The means are of the products A S, which unlike A and S do not change when a basis is rescaled.
+
+    The noise and the hyperparameters are drawn in one sweep of `full_every`. Each draw keeps the posterior, so any
+    value samples the same one.
+    """
     rng, burn_in, shared = np.random.default_rng(seed), int(BURN_IN_SHARE * sweeps), state.shared
     kept = range(sweeps - 1, burn_in - 1, -max(1, (sweeps - burn_in) // _KEPT_DRAWS))
     rhythms = [np.zeros_like(segment) for segment in mixture.segments]
     harmonies = [np.zeros_like(segment) for segment in mixture.segments]
     variances, trace = np.zeros_like(state.precisions), []
     for done in range(sweeps):
-        trace.append(sweep(state, mixture, guide, prior, rng))
+        if done % full_every == 0:
+            trace.append(sweep(state, mixture, guide, prior, rng))
+        else:
+            _draw_factors(state, mixture, guide, rng)
         if done in kept:
             variances += 1 / state.precisions
             for rhythm, harmony, bases, weights in zip(rhythms, harmonies, state.bases, state.weights):
@@ -127,23 +135,14 @@ def sample(
         shared=np.concatenate(rhythms) / len(kept),
         individual=np.concatenate(harmonies) / len(kept),
         noise=np.repeat(variances / len(kept), mixture.frames[:, 0], axis=0).astype(np.float32),
-        r_hat=split_r_hat(np.array(trace[burn_in:])),
+        r_hat=split_r_hat(np.array(trace[burn_in // full_every :])),
     )
 
 
 def sweep(state: State, mixture: Observed, guide: Observed | None, prior: str, rng: Generator) -> float:
     """Draw every variable once. Returns the mixture's log likelihood."""
-    _draw_weights(state, mixture, guide, rng)
-    grams = np.array([weights @ weights.T for weights in state.weights])
-    crosses = np.array([weights @ segment for weights, segment in zip(state.weights, mixture.segments)])
+    grams, crosses, guide_crosses = _draw_factors(state, mixture, guide, rng)
     shared = state.shared
-    guide_crosses = np.zeros_like(crosses[:, :shared])
-    if guide:
-        guide_crosses = np.array(
-            [weights[:shared] @ segment for weights, segment in zip(state.weights, guide.segments)]
-        )
-    _draw_bases(state, grams, crosses, guide_crosses, guided=guide is not None, rng=rng)
-
     errors = _squared_errors(mixture, state.bases, grams, crosses)
     state.precisions = _draw_precisions(errors, mixture.frames, rng)
     if guide:
@@ -158,6 +157,23 @@ def split_r_hat(trace: np.ndarray) -> float:
     halves = trace[len(trace) % 2 :].reshape(2, -1)
     within = halves.var(axis=1, ddof=1).mean() + 1e-30
     return float(np.sqrt(1 - 1 / halves.shape[1] + halves.mean(axis=1).var(ddof=1) / within))
+
+
+def _draw_factors(
+    state: State, mixture: Observed, guide: Observed | None, rng: Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draw S, then A. Returns each segment's S Sᵀ, S Xᵀ and S_r Yᵀ."""
+    _draw_weights(state, mixture, guide, rng)
+    grams = np.array([weights @ weights.T for weights in state.weights])
+    crosses = np.array([weights @ segment for weights, segment in zip(state.weights, mixture.segments)])
+    shared = state.shared
+    guide_crosses = np.zeros_like(crosses[:, :shared])
+    if guide:
+        guide_crosses = np.array(
+            [weights[:shared] @ segment for weights, segment in zip(state.weights, guide.segments)]
+        )
+    _draw_bases(state, grams, crosses, guide_crosses, guided=guide is not None, rng=rng)
+    return grams, crosses, guide_crosses
 
 
 def _draw_weights(state: State, mixture: Observed, guide: Observed | None, rng: Generator) -> None:

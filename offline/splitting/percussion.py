@@ -19,6 +19,7 @@ SHARED_PART = 0.3
 _STEADY_FRAMES, _WIDE_BINS = 15, 17
 _START_ITERATIONS, _NMF_ITERATIONS = 40, 100
 _DOUBT = 4.0  # times the noise variance: what lies within two standard deviations of nothing is left to the start
+_FULL_SWEEPS = 100  # or more. The noise and hyperparameters settle quickly, and cost nearly a third of a sweep
 _POLISH_BASES, _POLISH = 20, Sampling(sweeps=40)
 _TINY = np.float32(1e-12)
 
@@ -63,7 +64,14 @@ def by_bgs_nmf(
     start = by_median(spectrogram) if start is None else start
     state, mixture, guide = _set_up(spectrogram, start, bases, sampling.seed)
     found = bgs_nmf.sample(
-        state, mixture, guide, prior=sampling.prior, sweeps=sampling.sweeps, seed=sampling.seed, progress=progress
+        state,
+        mixture,
+        guide,
+        prior=sampling.prior,
+        sweeps=sampling.sweeps,
+        seed=sampling.seed,
+        progress=progress,
+        full_every=max(1, sampling.sweeps // _FULL_SWEEPS),
     )
     return _share(found.shared, found.individual, found.noise, start), found.r_hat
 

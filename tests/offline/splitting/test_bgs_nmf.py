@@ -125,6 +125,20 @@ def test_nearly_empty_bins_do_not_outvote_the_music():
     assert np.sum((found.shared - mixture) ** 2) < 0.1 * np.sum(mixture**2)
 
 
+def test_drawing_the_noise_less_often_gives_the_same_posterior():
+    beats, notes = beats_and_notes()
+    noisy = (beats + notes + np.random.default_rng(0).normal(0, 1.5, beats.shape)).astype(np.float32)
+
+    def posterior(full_every):
+        state, options = percussion.first_state(beats, notes, 1, 1, 4, seed=0), {"prior": "lsm", "seed": 0}
+        mixture = Observed(np.split(noisy, 4))
+        return bgs_nmf.sample(state, mixture, sweeps=400, progress=unwatched, full_every=full_every, **options)
+
+    always, seldom = posterior(1), posterior(10)
+    assert seldom.noise.mean() == pytest.approx(always.noise.mean(), rel=0.02) and np.isfinite(seldom.r_hat)
+    assert np.sum((seldom.shared - always.shared) ** 2) < 0.01 * np.sum(always.shared**2)
+
+
 def test_the_guide_keeps_a_repeating_bass_out_of_the_drums():
     beats, notes = beats_and_notes()
     bass = np.zeros_like(beats)
