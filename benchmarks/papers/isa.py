@@ -81,7 +81,9 @@ def rows() -> Iterator[list[object]]:
     yield ["flute and cello together", *rates(duos, models), "one of one"]
     own = [excerpt([name], index, TEACHER) for name in FAMILIES for index in range(SOLOS // 2)]
     yield ["clean, played by the font that was learnt", *rates(own, models), ""]
-    yield ["clean, the shipped models", *rates(solos, orchestra(FAMILIES)), ""]
+    unheard = solos[1::2]  # the shipped models have learnt from the first of the players
+    yield ["the second font alone", *rates(unheard, models), ""]
+    yield ["the same, with the shipped models", *rates(unheard, orchestra(FAMILIES)), ""]
 
 
 def report() -> None:

@@ -6,11 +6,12 @@ are given against the rank that holds 99% of those cells' energy, and against th
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import kve
-from sostenuto.core import Note
+from sostenuto.core import Note, read_notes
 from sostenuto.core.pitch import to_hz
 from sostenuto.offline import sure
 from sostenuto.offline.recording import Recording, unwatched
@@ -151,3 +152,15 @@ def report() -> None:
     rows = ([name, spread(own - effective), spread(own - pitches), PAPERS.get(name, "")] for name, own in ranks.items())
     table(("error", "against the harmonic rank", "against the pitches", "the paper's"), rows)
     print(f"\nExact rank {spread(exact, '')}; at 99%, {spread(effective, '')}; pitches {spread(pitches, '')}.")
+
+
+def report_recordings(clips: Sequence[Path]) -> None:
+    """Each clip has its notes beside it, as CSV."""
+    pitches = np.array([len({note.pitch for note in read_notes(clip.with_suffix(".csv"))}) for clip in clips])
+    recordings = [Recording.open(clip) for clip in clips]
+    ranks = {
+        "SURE, as printed": [sure.estimate(sure.spectrograms(recording)).rank for recording in recordings],
+        "`sostenuto rank`": [sure.rank_of(recording).rank for recording in recordings],
+    }
+    rows = [[name, spread(np.array(own) - pitches), *own] for name, own in ranks.items()]
+    table(("real pianos", "error", *(clip.stem for clip in clips)), [["pitches", "", *pitches], *rows])
