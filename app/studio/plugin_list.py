@@ -39,7 +39,8 @@ class PluginList:
 
     def describe(self, id: str) -> dict[str, Any]:
         entry = self._entry(id)
-        return {"name": _title(entry), "parameters": [asdict(parameter) for parameter in entry.parameters]}
+        parameters = [asdict(parameter) for parameter in entry.parameters]
+        return {"name": _title(entry), "format": entry.format, "parameters": parameters}
 
     def from_page(self, data: Any) -> Rig:
         return _with_slots(rig_from_data(data), self._real_slot)

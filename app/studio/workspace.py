@@ -126,6 +126,7 @@ class Workspace:
 
     def set_grid(self, key: str, grid: Grid | None) -> None:
         project = self.current(key)
+        grid = grid and _as_stored(grid)
         project.unsaved |= grid != project.grid
         project.grid = grid
 
@@ -227,7 +228,7 @@ class Workspace:
 
     def _find_grid(self, project: Project) -> None:
         progress = self.jobs.stage("Finding the beat")
-        project.grid = grid_of(Recording.open(project.audio), project.notes, progress=progress)
+        project.grid = _as_stored(grid_of(Recording.open(project.audio), project.notes, progress=progress))
         self._searches += 1
 
     def _steady_grid(self, tempo: float, old: Grid) -> Grid:
@@ -239,7 +240,8 @@ class Workspace:
     def _split(self, project: Project) -> None:
         progress, folder = self.jobs.stage("Splitting into instruments"), project.folder / "tracks"
         tracks = separation.separate(project.audio, folder, notes=project.notes, force=True, progress=progress).tracks
-        files = {TRACK + name: path for name, path in tracks.items()}
+        singer_first = sorted(tracks, key=lambda name: name != _SINGER)
+        files = {TRACK + name: tracks[name] for name in singer_first}
         if _SINGER in tracks:
             files[KARAOKE] = self.sounds.write_without(tracks[_SINGER], project.folder / f"{KARAOKE}.wav")
         self.sounds.add(files)
@@ -250,6 +252,11 @@ class Workspace:
         levels = 1 + 20 * np.log10(roll / (roll.max() + 1e-20) + 1e-9) / _ROLL_DB
         project.activations, project.sparseness = (255 * levels.clip(0, 1)).astype(np.uint8).tobytes(), sparseness
         self._rolls += 1
+
+
+def _as_stored(grid: Grid) -> Grid:
+    """Rounded as in a project's file, so that its exports are the same after it has been saved and opened."""
+    return Grid.from_data(grid.to_data())
 
 
 def _check_length(name: str, seconds: float) -> None:

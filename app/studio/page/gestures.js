@@ -3,7 +3,7 @@
 import { clamp } from "./dom.js";
 import { SHORTEST, delayed, resized, restruck, transposed } from "./edits.js";
 import { DRUMS, isHit } from "./kit.js";
-import { HIGHEST, LOWEST } from "./roll.js";
+import { HIGHEST, LOWEST, layered } from "./roll.js";
 
 const EDGE_PIXELS = 6;
 const DRAG_PIXELS = 4;
@@ -51,7 +51,8 @@ export class Gestures {
   #noteAt(place) {
     const { notes } = this.editor.score;
     const point = between(place, place);
-    return notes.findLast(this.#touching(point, 0)) ?? notes.findLast(this.#touching(point, place.inLane ? 3 : 2));
+    const front = (margin) => layered(notes.filter(this.#touching(point, margin))).at(-1);
+    return front(0) ?? front(place.inLane ? 3 : 2);
   }
 
   #edgeAt(note, { x }) {

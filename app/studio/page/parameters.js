@@ -3,6 +3,7 @@
 import { element, fillMenu, label, sentence } from "./dom.js";
 
 const SLIDER_STEPS = 200;
+const MOST_DECIMALS = 3;
 const UNIT_WORDS = /_(db|hz|ms|seconds)$/;
 
 export const parameterTitle = ({ name }) => sentence(label(name.replace(UNIT_WORDS, "")));
@@ -15,11 +16,11 @@ export function parameterRow(parameter, owner, slot, alter, withKnob) {
   const { name } = parameter;
   const title = parameterTitle(parameter);
   const set = (value) => alter((changed) => (changed.parameters = { ...changed.parameters, [name]: value }));
-  const make = parameter.kind === "switch" ? toggle : parameter.kind === "choice" ? menu : parameter.labels.length ? namedSteps : slider;
+  const make = { switch: toggle, choice: menu }[parameter.kind] ?? (parameter.labels.length ? namedSteps : parameter.sparse ? typedNumber : slider);
   const { field, reading, show } = make(parameter, set);
   field.ariaLabel = `${owner}: ${title}`;
   const row = element("div", { className: "parameter" }, element("span", { className: "name", title }, title), field, reading ?? "");
-  const knob = withKnob && make !== namedSteps ? knobField(name, `${owner}: controller for ${title}`, alter) : null;
+  const knob = withKnob && !parameter.sparse ? knobField(name, `${owner}: controller for ${title}`, alter) : null;
   if (knob) row.append(knob);
   return {
     row,
@@ -47,6 +48,12 @@ function namedSteps({ labels, low, step }, set) {
   return { field, show: (value) => fillMenu(field, options.map(([number, text]) => [`${number}`, number ? `${number} ${text}` : text]), `${value}`) };
 }
 
+/** A number with only a few values that work, such as a SoundFont's bank. A slider would pass through all the others. */
+function typedNumber({ low, high, default: usual }, set) {
+  const field = element("input", { type: "number", min: low, max: high, onchange: () => set(field.value === "" ? usual : field.valueAsNumber) });
+  return { field, show: (value) => (field.value = value) };
+}
+
 function slider({ low, high, step, unit, logarithmic, default: usual }, set) {
   const steps = step && !logarithmic ? Math.min(SLIDER_STEPS, Math.round((high - low) / step)) : SLIDER_STEPS;
   const [scale, unscale] = logarithmic && low > 0 ? [Math.log, Math.exp] : [Number, Number];
@@ -61,7 +68,8 @@ function slider({ low, high, step, unit, logarithmic, default: usual }, set) {
   const reading = element("output");
   const show = (value) => {
     if (valueAt(field.valueAsNumber) !== value) field.value = ((scale(value) - scale(low)) / range) * steps;
-    reading.value = field.ariaValueText = `${Number(Number(value).toPrecision(3))} ${unit}`.trim().replace("-", "−");
+    const rounded = Number(Number(Number(value).toFixed(MOST_DECIMALS)).toPrecision(3));
+    reading.value = field.ariaValueText = `${rounded} ${unit}`.trim().replace("-", "−");
   };
   return { field, reading, show };
 }

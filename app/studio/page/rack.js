@@ -10,6 +10,8 @@ const SCAN_POLL_MS = 700;
 const FIRST_PARAMETERS = 8;
 const WHERE = { effects: "input effect", synths: "synth", post_effects: "output effect" };
 
+const cardId = (rack, index) => `card-${rack}-${index}`;
+
 export class Rack {
   /** Each plugin's name and parameters, by id, fetched when it is first used. */
   #described = new Map();
@@ -26,6 +28,7 @@ export class Rack {
       $(`add-${rack}`).onchange = ({ target }) => {
         const plugin = target.value;
         target.value = "";
+        this.#focus = cardId(rack, rig.data[rack].length);
         return rig.change((data) => data[rack].push({ plugin }));
       };
     }
@@ -87,15 +90,15 @@ export class Rack {
     const { rig } = this;
     const slot = () => rig.data[rack][index];
     const alter = (change) => rig.change((data) => change(data[rack][index]));
-    const { name, parameters } = this.#described.get(slot().plugin);
-    const cardId = (place) => `card-${rack}-${place}`;
+    const { name, format, parameters } = this.#described.get(slot().plugin);
+    const isFont = format === "SoundFont";
     const button = (text, ariaLabel, onclick, disabled = false) => element("button", { ariaLabel, title: ariaLabel, onclick, disabled }, text);
     // The cards are built afresh, so the keyboard's place is carried over.
     const rearrange = (focus, change) => ({ detail }) => {
       this.#focus = detail ? null : focus;
       return rig.change((data) => change(data[rack]));
     };
-    const move = (way) => rearrange(cardId(index + way), (slots) => slots.splice(index + way, 0, ...slots.splice(index, 1)));
+    const move = (way) => rearrange(cardId(rack, index + way), (slots) => slots.splice(index + way, 0, ...slots.splice(index, 1)));
     const bypass = button("Bypass", `Bypass ${name}`, () => alter((changed) => (changed.bypass = !changed.bypass)));
     const order = rack === "synths" ? [] : [
       button("↑", `Move ${name} earlier`, move(-1), index === 0),
@@ -103,13 +106,13 @@ export class Rack {
     ];
     const remove = button("×", `Remove ${name}`, rearrange(`add-${rack}`, (slots) => slots.splice(index, 1)));
     const head = element("div", { className: "head" }, element("strong", { className: "name", title: name }, name), bypass, ...order, remove);
-    const card = element("li", { id: cardId(index), className: "card", tabIndex: -1, ariaLabel: `${name}, ${WHERE[rack]} ${index + 1}` }, head);
-    if (rack === "synths") card.append(this.#playerRow(`${card.id}-plays`, name, slot, alter));
+    const card = element("li", { id: cardId(rack, index), className: "card", tabIndex: -1, ariaLabel: `${name}, ${WHERE[rack]} ${index + 1}` }, head);
+    if (rack === "synths") card.append(this.#playerRow(`${card.id}-plays`, name, slot, alter, isFont));
     const shown = this.#expanded.has(slot().plugin) ? parameters : parameters.slice(0, FIRST_PARAMETERS);
     for (const parameter of shown) {
       // A SoundFont's names are those of its melodic programs; for drums the number chooses a kit.
       const labels = slot().instrument === DRUMS ? [] : parameter.labels;
-      const { row, show } = parameterRow({ ...parameter, labels }, name, slot, alter, Boolean(rig.data.midi_in));
+      const { row, show } = parameterRow({ ...parameter, labels, sparse: isFont }, name, slot, alter, Boolean(rig.data.midi_in));
       card.append(row);
       this.#showers.push(show);
     }
@@ -128,10 +131,14 @@ export class Rack {
     return card;
   }
 
-  #playerRow(id, name, slot, alter) {
+  #playerRow(id, name, slot, alter, isFont) {
     const onchange = () => {
       if (document.activeElement === select) this.#focus = id;
-      return alter((changed) => (changed.instrument = select.value || null));
+      return alter((changed) => {
+        // Kits and melodic sounds are numbered apart, so a choice among the one means nothing among the other.
+        if (isFont && (changed.instrument === DRUMS) !== (select.value === DRUMS)) changed.parameters = {};
+        changed.instrument = select.value || null;
+      });
     };
     const select = element("select", { id, ariaLabel: `${name}: Plays`, onchange });
     const options = [["", "All notes"], ...this.#instruments.map((instrument) => [instrument, `Only ${label(instrument)}`])];

@@ -9,7 +9,8 @@ const LARGEST_UPLOAD = 2 ** 30 + 2 ** 26;
 
 export class Recording {
   #shown = {};
-  #told = null;
+  /** The number of the last message shown. A new page is told what happened while the browser was starting. */
+  #told = performance.getEntriesByType("navigation")[0]?.type === "reload" ? null : 0;
   #timer = null;
   #applying = Promise.resolve();
   /** What to listen to once the job has made it. */

@@ -75,12 +75,12 @@ export class RigForm {
 
   #menus() {
     const { outputs, controllers, channels, curves, kits } = this.#choices;
-    const pitches = numbers(LOWEST, HIGHEST).map((pitch) => [`${pitch}`, pitchName(pitch)]);
-    const { synths, input } = this.rig.data;
+    const pitches = (low, high) => numbers(low, high).map((pitch) => [`${pitch}`, pitchName(pitch)]);
+    const { synths, input, settings } = this.rig.data;
     return {
       channel: [["", "All"], ...named(numbers(1, channels[input] ?? 2).map(String))],
-      "settings.lowest": pitches,
-      "settings.highest": pitches,
+      "settings.lowest": pitches(LOWEST, settings.highest),
+      "settings.highest": pitches(settings.lowest, HIGHEST),
       "settings.kit": [["", "A drum kit"], ...kits.map((name) => [name, label(name)])],
       "controls.velocity_curve": curves.map((name) => [name, sentence(name)]),
       midi_in: [["", "None"], ...named(controllers)],

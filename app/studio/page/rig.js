@@ -48,7 +48,8 @@ export class Rig extends EventTarget {
 
   synced() { return this.#sending; }
 
-  #inTurn(work) {
+  /** Being async, it returns a promise of its own, whose failure reaches the user even if no caller waits for it. */
+  async #inTurn(work) {
     const done = this.#sending.then(work);
     this.#sending = done.catch(() => {});
     return done;

@@ -14,6 +14,9 @@ const FLASH_SECONDS = 0.12;
 
 export const pitchName = (pitch) => NAMES[pitch % 12] + (Math.floor(pitch / 12) - 1);
 export const noteName = (note) => (isHit(note) ? pieceName(note.pitch) : pitchName(note.pitch));
+/** From the back to the front: where players share a pitch, the singer lies over the band and the selection over all. */
+export const layered = (notes) => notes.toSorted((a, b) => layer(a) - layer(b));
+const layer = (note) => (note.selected ? 2 : note.instrument === "voice" ? 1 : 0);
 const isBlack = (pitch) => NAMES[pitch % 12].length > 1;
 
 export class Roll {
@@ -91,7 +94,7 @@ export class Roll {
     this.#pitchRows(axes);
     scene.shading?.draw(pen, axes, view.start, view.start + view.span);
     drawLines(pen, lines, axes, 0, axes.height);
-    for (const note of visible) if (!isHit(note)) this.#note(note, axes.box(note), paint(note));
+    for (const note of layered(visible)) if (!isHit(note)) this.#note(note, axes.box(note), paint(note));
     if (this.lane.shown) {
       this.#laneRows(axes);
       drawLines(pen, lines, axes, axes.height, axes.bottom - axes.height);

@@ -88,8 +88,8 @@ export class Score extends EventTarget {
     this.#future = [];
   }
 
-  /** Requests take turns, so that each starts from the grid that the last one left. */
-  #askGrid(ask) {
+  /** Requests take turns, so that each starts from the grid that the last one left. Async, so that a refusal is shown. */
+  async #askGrid(ask) {
     const asked = this.#gridSent.then(ask).then(({ grid, state }) => {
       this.grid = grid && new Grid(grid);
       this.dispatchEvent(new CustomEvent("state", { detail: state }));

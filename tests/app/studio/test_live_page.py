@@ -103,6 +103,10 @@ def applied(page, act):
 
 
 def change_the_controls_while_playing(page, stage):
+    transpose(page, 99)
+    expect(page.get_by_role("alert")).to_contain_text("transposition")
+    expect(page.get_by_label("Transpose")).to_have_value("0")
+    button(page, "Dismiss").click()
     applied(page, lambda: transpose(page, 4))
     stage.hush()
     applied(page, lambda: page.get_by_label("Scale", exact=True).select_option("major"))
