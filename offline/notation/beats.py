@@ -19,6 +19,7 @@ _PEAK_AREA = PEAK_WIDTH * np.sqrt(2 * np.pi)
 _TEMPO_STEP = 0.015
 _PERIODS = 60 * FRAME_RATE / FASTEST * np.exp(np.arange(0, np.log(FASTEST / SLOWEST), _TEMPO_STEP))
 _LIKELY_TEMPOS = 4
+_LEAST_IN_STEP = 0.6
 _SAME_BEAT = 0.07  # seconds
 _ON_A_LINE = 0.012  # seconds, as a root mean square
 
@@ -35,12 +36,12 @@ class Manner(NamedTuple):
 
 
 _STEADY, _SUPPLE, _ROVING = Manner(0.12, 130, 0.018), Manner(0.33, 22, 0.045), Manner(2, 50, 0.025)
+_STRICT = Manner(0.02, 130, 0)
 
 
 def candidates(activation: np.ndarray) -> list[np.ndarray]:
     """Distinct tracks, in seconds, of four beats or more."""
-    usual = uniform_filter1d(activation, 8 * FRAME_RATE)
-    reward = np.log((activation + 0.015) / (usual + 0.015))
+    reward = _reward(activation)
     tracks = [_follow(reward - 0.5, _PERIODS[len(_PERIODS) // 2], _ROVING)]
     for rank, period in enumerate(_likely_periods(activation)):
         tracks.append(_follow(reward, period, _STEADY))
@@ -54,6 +55,19 @@ def candidates(activation: np.ndarray) -> list[np.ndarray]:
         if all(agreement(track, other) < 0.995 for other in distinct):
             distinct.append(track)
     return distinct
+
+
+def steadied(track: np.ndarray, activation: np.ndarray) -> np.ndarray:
+    """A track that leaves one strict tempo for a while and comes back in step was drawn off by a syncopation."""
+    counts = np.arange(len(track))
+    period = np.clip((track[-1] - track[0]) / counts[-1] * FRAME_RATE, _PERIODS[0], _PERIODS[-1])
+    strict = _follow(_reward(activation), period, _STRICT) / FRAME_RATE
+    strict = strict[(strict > track[0] - _SAME_BEAT) & (strict < track[-1] + _SAME_BEAT)]
+    if len(strict) != len(track):
+        return track
+    line = np.polyval(np.polyfit(counts, strict, 1), counts)
+    in_step = np.abs(track - line) < _SAME_BEAT / 2
+    return strict if in_step.mean() > _LEAST_IN_STEP and np.abs(strict - line).max() < _SAME_BEAT else track
 
 
 def nearest(times: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -103,6 +117,11 @@ def _likely_periods(activation: np.ndarray) -> list[float]:
         if _PERIODS[0] <= period <= _PERIODS[-1] and np.abs(np.log(np.divide(periods, period))).min() > 0.06:
             periods.append(period)
     return periods
+
+
+def _reward(activation: np.ndarray) -> np.ndarray:
+    usual = uniform_filter1d(activation, 8 * FRAME_RATE)
+    return np.log((activation + 0.015) / (usual + 0.015))
 
 
 def _follow(reward: np.ndarray, period: float, manner: Manner) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit, logsumexp
+from scipy.special import expit, logit, logsumexp
 
 from ...core.grid import LONGEST_BEAT, Grid
 from ...core.keys import KEYS
@@ -19,8 +19,11 @@ _SILENT = 1e-9  # as a mean square: -90 dB
 _QUIET, _FADING = 1e-4, 1e-2  # of the loud parts' power
 _LEAST_BEATS = 6
 _LEAST_PULSE = 0.3
-_FIT_WEIGHT, _METRE_WEIGHT, _FRAME_DOWNBEAT_WEIGHT = 0.4, 0.4, 0.4
-_SWITCH_COST = 9.0  # seconds of a perfect fit
+_FIT_WEIGHT, _METRE_WEIGHT, _FRAME_DOWNBEAT_WEIGHT = 0.8, 0.6, 0.4
+_USUAL_TEMPO, _OCTAVE_COST = 115, 0.1
+_SWITCH_COST = 12.0  # in seconds times merit
+_LEAST_COMPOUND, _SIX_EIGHT_ODDS = 0.2, 3.0
+"""The bar network has heard few compound metres, and leans to four beats a bar."""
 
 
 class _Beats(NamedTuple):
@@ -69,7 +72,7 @@ def _beats_of(section: Section, metre: Metre | None) -> _Beats | None:
         return None
     seconds = np.arange(np.ceil(last) + 1)
     merits = [np.interp(seconds, track, _merit(track, section, metre)) for track in tracks]
-    track = _spliced(tracks, np.array(merits).T)
+    track = beats.steadied(_spliced(tracks, np.array(merits).T), section.beat)
     verdict = bars.judge(track, section.accents, section.chroma)
     if verdict.pulse.mean() < _LEAST_PULSE:
         return None
@@ -85,13 +88,15 @@ def _merit(track: np.ndarray, section: Section, metre: Metre | None) -> np.ndarr
     """For each beat, by both networks."""
     verdict = bars.judge(track, section.accents, section.chroma)
     merit = _FIT_WEIGHT * verdict.fit + beats.support(track, section.beat)
+    merit -= _OCTAVE_COST * np.log2(np.median(np.diff(track)) * _USUAL_TEMPO / 60) ** 2
     return merit + _METRE_WEIGHT * verdict.fit**0.3 * _agrees(verdict, metre) if metre else merit
 
 
 def _agrees(verdict: Verdict, metre: Metre) -> np.ndarray:
     """The chance that the beats divide and group as the metre says."""
     triple = np.exp(verdict.places[:, PLACES[3]]).sum(axis=1)
-    divides = verdict.compound if metre.compound else 1 - verdict.compound
+    dotted = expit(logit(verdict.compound) - logit(_LEAST_COMPOUND))
+    divides = dotted if metre.compound else 1 - dotted
     return divides * {2: 1 - triple, 3: triple, 4: 1 - triple}.get(metre.beats, 1)
 
 
@@ -131,11 +136,11 @@ def _bridged(found: list[_Beats]) -> _Beats:
 
 def _likeliest_metre(places: np.ndarray, compound: np.ndarray) -> Metre:
     duple, triple = (bars.best_bars(_bar_evidence(places, length))[1] for length in (2, 3))
-    length = 3
+    length, dotted = 3, compound.mean() > _LEAST_COMPOUND
     if duple >= triple:
         in_two, in_four = (np.exp(places[:, PLACES[each]]).sum() for each in (2, 4))
-        length = 2 if in_two > in_four else 4
-    return Metre(3 * length, 8) if compound.mean() > 0.5 else Metre(length, 4)
+        length = 2 if in_two * (_SIX_EIGHT_ODDS if dotted else 1) > in_four else 4
+    return Metre(3 * length, 8) if dotted else Metre(length, 4)
 
 
 def _bar_evidence(places: np.ndarray, length: int) -> np.ndarray:
