@@ -1,12 +1,12 @@
 """The network that hears a drum kit."""
 
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 from sostenuto.core.models.weights import MODELS
 
-SHARDS, STEPS = 20, 6000
+from ..workers import run_all
+
+SHARDS, STEPS = 16, 4000
 
 
 def build(data: Path, work: Path, jobs: int) -> None:
@@ -14,7 +14,5 @@ def build(data: Path, work: Path, jobs: int) -> None:
     from ..fitting import save
     from . import corpus, network
 
-    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
-        for future in [pool.submit(corpus.render, data, work, shard) for shard in range(corpus.HELD_OUT_SHARD, SHARDS)]:
-            future.result()
+    run_all(jobs, corpus.render, [(data, work, shard) for shard in range(corpus.HELD_OUT_SHARD, SHARDS)])
     save(MODELS / "drums.npz", network.train(work, STEPS))

@@ -9,16 +9,17 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from numpy.random import Generator
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import resample_poly
 from sostenuto.core.formats.files import atomic
-from sostenuto.realtime.drums.bands import HOP, RATE, BandLevels
+from sostenuto.realtime.drums.bands import FRAME_SECONDS, HOP, RATE, BandLevels
 from sostenuto.realtime.drums.network import KEYS
 
 from ..music.scores import log_uniform
 from ..scenes import drummer, library, takes
 from ..scenes.ensembles import GUITARS, Arranger, Part
 from ..sounds import devices, kits, rooms
+from . import production
 
 HELD_OUT_SHARD = -1
 SECONDS = 6
@@ -26,6 +27,10 @@ LABEL = np.dtype([("clip", "i4"), ("time", "f4"), ("key", "i2"), ("velocity", "i
 """A hit. Its level is the peak, in dB from full scale, of a snare struck as hard in the same recording."""
 
 _ROUNDS = 20
+_CUT_FRAMES = 40
+_HATS = (kits.CLOSED, kits.PEDAL, kits.OPEN)
+_CYMBALS = (kits.CRASH, kits.RIDE, kits.BELL)
+_LEFT_OUT = (_HATS, _HATS, _HATS, _HATS + _CYMBALS, (kits.KICK,), (kits.SNARE, kits.STICK, kits.CLAP), (), ())
 _SAMPLES = SECONDS * RATE
 _WITHOUT_KIT = ("solo", "voice", "voice", "duet", "keyboard", "guitar", "guitar", "amplified", "synth", "noises")
 _REAL_GUITARS = Path("/usr/share/games/fretsonfire/data/songs")
@@ -54,7 +59,7 @@ def render(data: Path, work: Path, shard: int) -> None:
     rng = np.random.default_rng([14, shard - HELD_OUT_SHARD])
     sounds = library.load(data, work, held_out=shard == HELD_OUT_SHARD)
     levels, labels, pitched = [], [], []
-    for number, clip in enumerate(clip for _ in range(_ROUNDS) for clip in clips(rng, sounds)):
+    for number, clip in enumerate(_cut(rng, clip) for _ in range(_ROUNDS) for clip in clips(rng, sounds)):
         levels.append(BandLevels().process(clip.audio).astype(np.float16))
         labels.append(_labels(number, clip))
         pitched.append(clip.pitched)
@@ -63,7 +68,7 @@ def render(data: Path, work: Path, shard: int) -> None:
 
 
 def clips(rng: Generator, sounds: library.Library) -> Iterator[Clip]:
-    """A band and a soloist, each alone and with drummers; and those drummers alone. Rendering once saves time."""
+    """A soloist, a band, and drummers alone and with that band. Rendering the band once saves time."""
     arranger = Arranger(rng, sounds, SECONDS)
     band = _band(rng, arranger)
     solo, parts = takes.scene(rng, sounds, SECONDS, RATE, rng.choice(_WITHOUT_KIT))
@@ -73,20 +78,41 @@ def clips(rng: Generator, sounds: library.Library) -> Iterator[Clip]:
     if rng.random() < 0.15:
         yield _mixed(rng, np.zeros(_SAMPLES, np.float32), no_hits, _speech(rng, sounds.held_out))
     timing = {"beat": arranger.piece.beat, "start": arranger.piece.start}
-    for in_time in (True, True, True, False, False):
+    for in_time in (True, True, True, False):
         options = timing if in_time else {"start": rng.choice((0, rng.uniform(0, 1.5)))}
-        played = drummer.play(rng, sounds.data, sounds.work, SECONDS, held_out=sounds.held_out, **options)
-        if len(played.hits) == 0:
-            continue
-        kit = _produced(rng, played.audio.mean(axis=1))
-        if in_time:
-            yield _mixed(rng, kit, played.hits, _remixed(rng, band) * 10 ** (rng.normal(2, 4.5) / 20))
-        if not in_time or rng.random() < 0.3:
-            yield _mixed(rng, kit, played.hits, np.zeros(_SAMPLES, np.float32))
-    if rng.random() < 0.5:
-        hits = _sound_check(rng)
-        audio = drummer.render(rng, sounds.data, sounds.work, hits, SECONDS, held_out=sounds.held_out)
-        yield _mixed(rng, _produced(rng, audio.mean(axis=1)), hits, np.zeros(_SAMPLES, np.float32))
+        played, _, _ = drummer.improvise(rng, sounds.data, sounds.work, SECONDS, held_out=sounds.held_out, **options)
+        for kit, hits in _with_and_without(rng, sounds, played):
+            in_band = in_time and rng.random() < 0.75
+            others = _remixed(rng, band) * 10 ** (rng.normal(2, 4.5) / 20) if in_band else np.zeros_like(kit)
+            yield _mixed(rng, kit, hits, others)
+    if rng.random() < 0.6:
+        kit, hits = next(_with_and_without(rng, sounds, _sound_check(rng)))
+        yield _mixed(rng, kit, hits, np.zeros_like(kit))
+
+
+def _with_and_without(
+    rng: Generator, sounds: library.Library, hits: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A kit's sound and its hits; then perhaps the same without some pieces, so that these are heard, not guessed."""
+    if len(hits) == 0:
+        return
+    played = drummer.tracks(rng, sounds.data, sounds.work, hits, SECONDS, held_out=sounds.held_out)
+    tracks = {key: production.rattled(rng, key, track, hits[hits["key"] == key]) for key, track, _ in played}
+    yield production.produced(rng, sum(tracks.values())), hits
+    left_out = _LEFT_OUT[rng.integers(len(_LEFT_OUT))]
+    kept = [key for key in tracks if key not in left_out]
+    if 0 < len(kept) < len(tracks):
+        yield production.produced(rng, sum(tracks[key] for key in kept)), hits[np.isin(hits["key"], kept)]
+
+
+def _cut(rng: Generator, clip: Clip) -> Clip:
+    """Without its start or its end: a recording may begin in the midst of a sound, which is then no hit."""
+    first = _CUT_FRAMES if rng.random() < 0.6 else 0
+    frames = len(clip.pitched) - _CUT_FRAMES
+    hits = clip.hits.copy()
+    hits["time"] -= first * FRAME_SECONDS
+    hits = hits[(hits["time"] > -FRAME_SECONDS) & (hits["time"] < (frames - 1) * FRAME_SECONDS)]
+    return Clip(clip.audio[first * HOP :][: frames * HOP], hits, clip.kit_peak, clip.pitched[first:][:frames])
 
 
 def _speech(rng: Generator, held_out: bool) -> np.ndarray:
@@ -149,40 +175,6 @@ def _remixed(rng: Generator, parts: list[Part]) -> np.ndarray:
     gains = 10 ** (rng.normal(0, 4, len(parts)) / 20) * np.where(rng.random(len(parts)) < 0.85, 1, 1e-3)
     audio = np.sum([np.float32(gain) * part.audio for gain, part in zip(gains, parts)], axis=0)
     return audio / (audio.std() + 1e-9)
-
-
-def _produced(rng: Generator, kit: np.ndarray) -> np.ndarray:
-    """A dry kit through a room, a microphone and perhaps a compressor, with a root mean square of 1."""
-    room = None
-    if rng.random() < 0.8:
-        room = rooms.impulse_response(rng, RATE, log_uniform(rng, 0.15, 1.6), rng.uniform(-1, 18))
-    kit = rooms.place(rng, kit, RATE, room, rng.uniform(1, 4))
-    if rng.random() < 0.12:
-        kit = kit + _plate(rng, kit)
-    if rng.random() < 0.45:
-        kit = _compressed(rng, kit)
-    if rng.random() < 0.25:
-        kit = np.tanh(kit * np.float32(rng.uniform(1, 4) / np.abs(kit).max()))
-    return kit / (kit.std() + 1e-9)
-
-
-def _plate(rng: Generator, kit: np.ndarray) -> np.ndarray:
-    """A studio's bright reverb, which may come late and may be cut off by a gate."""
-    time = np.arange(round(rng.uniform(0.15, 0.9) * RATE)) / RATE
-    tail = rng.standard_normal(len(time)) * 10 ** (-3 * time / rng.uniform(0.6, 2)) * (time > rng.uniform(0, 0.04))
-    tail *= 10 ** (rng.uniform(-14, -2) / 20) / np.linalg.norm(tail)
-    return rooms.convolve(kit, tail.astype(np.float32))
-
-
-def _compressed(rng: Generator, audio: np.ndarray) -> np.ndarray:
-    """The gain follows the peak of each millisecond, falling within a few and recovering within a few hundred."""
-    peaks = np.abs(audio).reshape(-1, RATE // 1000).max(axis=1)
-    hold, attack = int(rng.integers(20, 150)), int(rng.integers(2, 20))
-    held = maximum_filter1d(peaks, hold, origin=(hold - 1) // 2)
-    envelope = uniform_filter1d(held, attack, origin=(attack - 1) // 2)
-    threshold = peaks.max() * 10 ** (rng.uniform(-24, -6) / 20) + 1e-9
-    gain = np.maximum(envelope / threshold, 1) ** -rng.uniform(0.3, 0.75)
-    return audio * np.interp(np.arange(len(audio)), np.arange(len(gain)) * RATE // 1000, gain).astype(np.float32)
 
 
 def _mixed(rng: Generator, kit: np.ndarray, hits: np.ndarray, band: np.ndarray) -> Clip:

@@ -8,7 +8,7 @@ import torch
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 from sostenuto.realtime.drums import network as shipped
-from sostenuto.realtime.drums.bands import FEATURES, FRAME_SECONDS, HERTZ, Contrast
+from sostenuto.realtime.drums.bands import FEATURES, FINE, FRAME_SECONDS, HERTZ, Contrast
 from sostenuto.realtime.drums.network import CHOICES, FAMILIES, KEYS, KIT, LEVELS, MEMBERS, MEMORY, ONSETS, PITCHED
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits, relu
@@ -18,14 +18,18 @@ from ..sounds import kits
 from .corpus import HELD_OUT_SHARD, shard_path
 
 _FIRST, _SECOND, _HEAD = 128, 96, 64
-_BATCH, _FRAMES = 20, 160
+_BATCH, _FRAMES = 16, 160
 _LEAD_FRAMES = 60
+_SILENT_FRAMES, _SILENT_DB = 30, -140
+"""What is put before each clip."""
+_OPENING_ODDS, _GUEST_ODDS = 0.12, 0.25
 _HEARD_AS = {kits.STICK: kits.SNARE, kits.CLAP: kits.SNARE, kits.PEDAL: kits.CLOSED, kits.BELL: kits.RIDE}
 _FAMILY_OF = {key: family for family, members in enumerate(MEMBERS) for key in KEYS[members]}
 _FAMILY_WEIGHTS = torch.tensor([1.0, 1.0, 1.0, 0.7, 0.7])
 _CLEAR_VELOCITY = 50
 """A softer hit may be lost under the others, so missing it costs less."""
 _KIT_REACH_FRAMES = 100
+_NEPERS = np.float32(np.log(10) / 10)
 _OCTAVES = np.log2(HERTZ / 500)
 
 
@@ -75,22 +79,44 @@ class Corpus:
         for path in paths:
             with np.load(path) as shard:
                 labels = shard["labels"]
+                labels["time"] += _SILENT_FRAMES * FRAME_SECONDS
                 for clip, (levels, pitched) in enumerate(zip(shard["levels"], shard["pitched"])):
-                    self.levels.append(levels)
-                    self.targets.append(_targets(labels[labels["clip"] == clip], pitched))
+                    self.levels.append(np.pad(levels, ((_SILENT_FRAMES, 0), (0, 0)), constant_values=_SILENT_DB))
+                    self.targets.append(_targets(labels[labels["clip"] == clip], np.pad(pitched, (_SILENT_FRAMES, 0))))
+        self._loudness = [_decibels(_power(levels[:, FINE]).mean()) for levels in self.levels]
+        self._kitless = [clip for clip, targets in enumerate(self.targets) if not targets.kit.any()]
 
     def batch(self, rng: Generator, size: int, frames: int) -> tuple[torch.Tensor, Targets]:
-        """Stretches of clips, each through an equaliser of its own. Levels become relative to the recent peak."""
+        """Stretches of clips, each through an equaliser of its own, and some with another clip's players as guests.
+
+        The hits' levels become relative to the recent peak.
+        """
         features, targets = [], []
         for clip in rng.integers(len(self.levels), size=size):
-            start = max(0, rng.integers(-frames // 4, len(self.levels[clip]) - frames + 1))
+            start = rng.integers(len(self.levels[clip]) - frames + 1)
+            if rng.random() < _OPENING_ODDS:
+                start = rng.choice((0, _SILENT_FRAMES))
             lead = min(start, _LEAD_FRAMES)
-            levels = self.levels[clip][start - lead : start + frames].astype(np.float32) + _equaliser(rng)
-            planes, peaks = Contrast().process(levels)
+            span = slice(start - lead, start + frames)
+            levels = self.levels[clip][span].astype(np.float32)
             cut = Targets(*(each[start : start + frames] for each in self.targets[clip]))
+            if rng.random() < _GUEST_ODDS:
+                guest = self._kitless[rng.integers(len(self._kitless))]
+                gain = self._loudness[clip] - self._loudness[guest] + rng.normal(-3, 4)
+                levels = _decibels(_power(levels) + _power(self.levels[guest][span] + np.float32(gain)))
+                cut = cut._replace(pitched=np.maximum(cut.pitched, self.targets[guest].pitched[span][lead:]))
+            planes, peaks = Contrast().process(levels + _equaliser(rng))
             features.append(planes[lead:])
             targets.append(cut._replace(level=(cut.level - peaks[lead:, None]) / shipped.LEVEL_UNIT_DB))
         return torch.from_numpy(np.stack(features)), Targets(*(torch.from_numpy(np.stack(t)) for t in zip(*targets)))
+
+
+def _power(levels: np.ndarray) -> np.ndarray:
+    return np.exp(levels.astype(np.float32) * _NEPERS)
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return np.log(power) / _NEPERS
 
 
 def _equaliser(rng: Generator) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A drummer at a kit, recorded dry and in stereo, with every hit and beat labelled."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,6 +52,24 @@ def play(
     start: float = 0.0,
 ) -> Performance:
     """Play from a downbeat at `start` seconds. The drummer chooses the `beat` (seconds) and `metre` if need be."""
+    hits, beat, groove = improvise(rng, data, work, seconds, held_out=held_out, beat=beat, metre=metre, start=start)
+    beats = np.arange(start, seconds, beat)
+    audio = render(rng, data, work, hits, seconds, held_out=held_out)
+    return Performance(audio, hits, beat, beats, beats[:: groove.metre], groove.style)
+
+
+def improvise(
+    rng: np.random.Generator,
+    data: Path,
+    work: Path,
+    seconds: float,
+    *,
+    held_out: bool = False,
+    beat: float | None = None,
+    metre: int | None = None,
+    start: float = 0.0,
+) -> tuple[np.ndarray, float, grooves.Groove]:
+    """The hits that `play` would render, their beat, and the groove that they follow."""
     played = [groove for groove in grooves.load(data, work) if groove.held_out == held_out]
     groove = _choose(rng, played, beat, metre)
     beat = beat or groove.beat * rng.uniform(0.9, 1.1)
@@ -59,21 +78,29 @@ def play(
     hits = np.zeros(len(strokes), HIT)
     hits["time"] = np.maximum(start + strokes["beat"] * beat, 0)
     hits["key"], hits["velocity"] = strokes["key"], strokes["velocity"]
-    hits = hits[hits["time"] < seconds - 0.01]
-    audio = render(rng, data, work, hits, seconds, held_out=held_out)
-    return Performance(audio, hits, beat, beats, beats[:: groove.metre], groove.style)
+    return hits[hits["time"] < seconds - 0.01], beat, groove
 
 
 def render(
     rng: np.random.Generator, data: Path, work: Path, hits: np.ndarray, seconds: float, *, held_out: bool = False
 ) -> np.ndarray:
     """Any `hits` on a kit that is put together, tuned and mixed at random. The audio is that of a `Performance`."""
+    audio = np.zeros((2, round(seconds * RATE)), np.float32)
+    for _, track, pan in tracks(rng, data, work, hits, seconds, held_out=held_out):
+        audio[0] += np.float32(1 - pan) * track
+        audio[1] += np.float32(1 + pan) * track
+    return np.ascontiguousarray(audio.T) * np.float32(_LEVEL / max(audio.std(), 1e-6))
+
+
+def tracks(
+    rng: np.random.Generator, data: Path, work: Path, hits: np.ndarray, seconds: float, *, held_out: bool = False
+) -> Iterator[tuple[int, np.ndarray, float]]:
+    """What `render` mixes: each key of the hits with its sound, at its level, and its pan from -1 to 1."""
     shelf = [kit for kit in kits.load(data, work) if kit.held_out == held_out]
     whole = [kit for kit in shelf if kits.SNARE in kit.voices]
     weights = np.array([3.0 if kit.recorded else 1.0 for kit in whole])
     main = whole[rng.choice(len(whole), p=weights / weights.sum())]
     synthetic = 0.5 if main.electronic else 0.02
-    audio = np.zeros((2, round(seconds * RATE)), np.float32)
     cymbal_level, dynamic_range = rng.normal(0, 4), rng.uniform(0.9, 1.7)
     for key in np.unique(hits["key"]).tolist():
         if key in drum_machine.KEYS and rng.random() < max(synthetic, 0.2 if key in kits.TOMS else 0):
@@ -86,12 +113,10 @@ def render(
             voice = _layered(voice, [_buzz(rng)], 10 ** (rng.uniform(-42, -24) / 20))
         own = hits[hits["key"] == key]
         dampers = hits["time"][np.isin(hits["key"], _HATS)] if key in _HATS else np.zeros(0)
-        track = _track(rng, voice, key, own, dampers, dynamic_range, audio.shape[1])
+        track = _track(rng, voice, key, own, dampers, dynamic_range, round(seconds * RATE))
         gain = 10 ** ((_LEVELS[key] + rng.normal(0, 2.5) + (cymbal_level if key in _CYMBALS else 0)) / 20)
         pan = rng.uniform(-0.1, 0.1) if key in (kits.KICK, kits.SNARE) else rng.uniform(-0.6, 0.6)
-        audio[0] += np.float32(gain * (1 - pan)) * track
-        audio[1] += np.float32(gain * (1 + pan)) * track
-    return np.ascontiguousarray(audio.T) * np.float32(_LEVEL / max(audio.std(), 1e-6))
+        yield key, np.float32(gain) * track, pan
 
 
 def _choose(
