@@ -28,6 +28,8 @@ _NOTHING_PITCHED = 0.2
 _KIT_FRAMES = 300
 _KIT_PLAYS, _KIT_GOES_ON = 0.9, 0.4
 """The mean belief in a kit, over `_KIT_FRAMES`, that some part of a recording must reach, and that a hit needs."""
+_PLAIN_HIT, _LEAST_PLAIN_HITS = 0.85, 3
+_NOT_CYMBALS = [index for index, family in enumerate(network.FAMILIES) if "ride" not in family]
 
 
 class Heard(NamedTuple):
@@ -106,13 +108,14 @@ def _outputs(features: np.ndarray, count: int) -> np.ndarray:
 def pick_hits(heard: Heard, sensitivity: float, *, expected: bool) -> list[Hit]:
     """The peaks of each family's odds, where a kit plays. If one is `expected`, it need not be beyond doubt."""
     belief = kit_belief(heard)
-    if not expected and belief.max() < _KIT_PLAYS:
-        return []
     odds = heard.outputs[:, ONSETS]
     reach = SHORTEST_GAP_FRAMES - 1
     around = sliding_window_view(np.pad(odds, ((reach, reach), (0, 0)), constant_values=-50), 2 * reach + 1, axis=0)
-    found = (around.argmax(axis=2) == reach) & (odds > network.least_log_odds(_THRESHOLD, sensitivity))
+    crests = around.argmax(axis=2) == reach
+    found = crests & (odds > network.least_log_odds(_THRESHOLD, sensitivity))
     if not expected:
+        if not _beyond_doubt(heard, crests, belief):
+            return []
         found[belief < _KIT_GOES_ON] = False
     hits = []
     for frame, family in np.argwhere(found).tolist():
@@ -120,6 +123,16 @@ def pick_hits(heard: Heard, sensitivity: float, *, expected: bool) -> list[Hit]:
         moment = frame + (after - before) / (before + peak + after)
         hits.append(network.read_hit(heard.outputs[frame], family, moment, float(heard.peaks[frame])))
     return hits
+
+
+def _beyond_doubt(heard: Heard, crests: np.ndarray, belief: np.ndarray) -> bool:
+    """Steel strings can pass for a ride cymbal, so beside pitched music some other piece must be plainly struck."""
+    believed = belief >= _KIT_PLAYS
+    if not believed.any():
+        return False
+    outputs = _probability(heard.outputs[believed])
+    plain = crests[believed] & (outputs[:, ONSETS] > _PLAIN_HIT)
+    return bool(outputs[:, PITCHED].mean() < _NOTHING_PITCHED or plain[:, _NOT_CYMBALS].sum() >= _LEAST_PLAIN_HITS)
 
 
 def kit_belief(heard: Heard) -> np.ndarray:
