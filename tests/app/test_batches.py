@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import signal
 import subprocess
@@ -60,7 +61,8 @@ def test_outputs_are_checked_before_the_work(run, tune):
     write("out/rest.wav", 60)
     run("separate", "out/rest.wav", "-o", "out", "--force", fails="never overwritten")
     run("transcribe", tune, "out/rest.wav", "-o", "one.mid", fails="give a folder")
-    run("transcribe", tune, "--scheduler", "nonsense://", fails="no Dask scheduler")
+    cause = "no Dask scheduler" if importlib.util.find_spec("distributed") else "needs Dask"
+    run("transcribe", tune, "--scheduler", "nonsense://", fails=cause)
 
 
 @pytest.mark.parametrize(

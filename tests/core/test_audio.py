@@ -63,7 +63,8 @@ def test_a_stream_with_no_length_on_standard_input(tune, size):
     data = bytearray(tune.read_bytes())
     data[4:8] = data[40:44] = struct.pack("<I", size)
     command = [sys.executable, "-m", "sostenuto.app.cli", "transcribe", "-", "-o", "out.csv"]
-    assert subprocess.run(command, input=data, capture_output=True).stderr == b""
+    said = subprocess.run(command, input=data, capture_output=True, check=True).stderr.splitlines()
+    assert [line for line in said if not line.endswith(b"%")] == []  # a slow machine reports its progress
     assert_same(read_notes("out.csv"), TUNE)
 
 
@@ -106,7 +107,7 @@ def test_bad_files_get_one_clear_line(run):
     causes = {
         "empty.wav": "empty",
         "words.mp3": "not audio",
-        "gone.wav": "No such",
+        "gone.wav": "cannot open gone.wav",
         "fast.wav": "sample rate",
         "wide.wav": "channels",
         "mute.mp4": "no sound",
