@@ -70,6 +70,12 @@ def features(audio: np.ndarray, analyser: ChromaAnalyser | None = None) -> Featu
     return Features(np.hstack(frames, dtype=np.float32), np.hstack(accents, dtype=np.float32), chroma, power)
 
 
+def attack_contrast(accents: np.ndarray) -> float:
+    """How far the sharpest rises above the bass exceed the usual one. In steady noise it is about 2."""
+    rises = np.expm1(accents[:, 2:5]).mean(axis=1)
+    return float(np.percentile(rises, 98) / (rises.mean() + 1e-6))
+
+
 @cache
 def _bands() -> np.ndarray:
     """Triangles a semitone apart, or a bin apart where that is wider, from 30 Hz up: (bins, bands)."""

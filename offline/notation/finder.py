@@ -12,6 +12,7 @@ from ...core.metres import Metre
 from . import bars, beats
 from .bars import PLACES, Verdict
 from .chroma import CHROMA_STEP, FRAME_RATE
+from .features import attack_contrast
 from .hearing import Section
 from .key import has_key, key_evidence
 
@@ -19,6 +20,8 @@ _SILENT = 1e-9  # as a mean square: -90 dB
 _QUIET, _FADING = 1e-4, 1e-2  # of the loud parts' power
 _LEAST_BEATS = 6
 _LEAST_PULSE = 0.3
+_BRIEF_SECONDS, _LEAST_ATTACK_CONTRAST = 15, 2.6
+"""A brief stretch of noise may seem to pulse by chance, so a brief recording must have clear attacks."""
 _FIT_WEIGHT, _METRE_WEIGHT, _FRAME_DOWNBEAT_WEIGHT = 0.8, 0.6, 0.4
 _USUAL_TEMPO, _OCTAVE_COST = 115, 0.1
 _SWITCH_COST = 12.0  # in seconds times merit
@@ -66,6 +69,9 @@ def _playing(power: np.ndarray) -> tuple[float, float]:
 
 def _beats_of(section: Section, metre: Metre | None) -> _Beats | None:
     first, last = _playing(section.power)
+    accents = section.accents[round(first * FRAME_RATE) : round(last * FRAME_RATE) + 1]
+    if last - first < _BRIEF_SECONDS and attack_contrast(accents) < _LEAST_ATTACK_CONTRAST:
+        return None
     tracks = [track[(track > first - 0.07) & (track < last)] for track in beats.candidates(section.beat)]
     tracks = [track for track in tracks if len(track) >= _LEAST_BEATS]
     if not tracks:

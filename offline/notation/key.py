@@ -8,7 +8,8 @@ from . import networks
 _POOLED = 4  # frames of chroma, a third of a second
 _BLOCK = 75  # pooled frames
 _LEAST_POOLED = 3
-_LEAST_CONTRAST, _LEAST_LASTING_CONTRAST, _MOST_IN_ONE_CLASS = 0.22, 0.09, 0.6
+_LEAST_CONTRAST, _LEAST_LASTING_CONTRAST = 0.22, 0.09
+_LEAST_SHARE, _MOST_IN_ONE_CLASS = 0.25, 0.6  # of all the chroma
 
 
 def key_features(chroma: np.ndarray) -> np.ndarray:
@@ -35,7 +36,7 @@ def has_key(chroma: np.ndarray) -> bool:
         return False
     classes = chroma[: count * _POOLED].sum(axis=1).reshape(count, _POOLED, 12)
     profile = classes.sum(axis=(0, 1))
-    stand_out = _contrast(classes.mean(axis=1)) > _LEAST_CONTRAST
+    stand_out = _contrast(classes.mean(axis=1)) > max(_LEAST_CONTRAST, _LEAST_SHARE * profile.sum() / (count * _POOLED))
     last = _contrast(classes.min(axis=1)) > _LEAST_LASTING_CONTRAST
     return stand_out and last and profile.max() < _MOST_IN_ONE_CLASS * profile.sum()
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import lfilter
 from sostenuto.core import Grid, Note
 from sostenuto.offline import tempo
 from sostenuto.offline.notation import hearing
@@ -76,6 +77,13 @@ def test_what_is_not_music_has_no_pulse_and_no_key(kind):
         "nothing": noise[:1],
     }[kind]
     assert grid_of(Recording.of(audio, RATE)) == Grid()
+
+
+@pytest.mark.parametrize("seconds", [2, 3, 4, 5, 7, 10, 14, 17, 25])
+@pytest.mark.parametrize("pole", [0, 0.9, 0.995])
+def test_noise_of_any_colour_and_length_has_no_pulse(seconds, pole):
+    noise = lfilter([0.01], [1, -pole], np.random.default_rng(seconds).normal(size=seconds * RATE))
+    assert grid_of(Recording.of(noise, RATE)) == Grid()
 
 
 @pytest.mark.parametrize("seed", range(3))
