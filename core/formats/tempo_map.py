@@ -61,8 +61,10 @@ class TempoMap:
         messages = [(tick, mido.MetaMessage("set_tempo", tempo=tempo)) for tick, tempo in self._tempos]
         for tick, metre in self._signatures:
             click = round(24 * metre.beat_length)
-            fields = {"numerator": metre.upper, "denominator": metre.lower, "clocks_per_click": click}
-            messages.append((tick, mido.MetaMessage("time_signature", **fields)))
+            signature = mido.MetaMessage(
+                "time_signature", numerator=metre.upper, denominator=metre.lower, clocks_per_click=click
+            )
+            messages.append((tick, signature))
         if self._key:
             key = parse_key(self._key)
             messages.append((0, mido.MetaMessage("key_signature", key=key.tonic_name + ("m" if key.minor else ""))))

@@ -64,7 +64,7 @@ def running_studio(*words):
 
 
 def chromium():
-    needs.need(importlib.util.find_spec("playwright"), "playwright, from the dev extra")
+    needs.need(importlib.util.find_spec("playwright"), "playwright, from the test extra")
     return needs.need(shutil.which("chromium") or shutil.which("chromium-browser"), "the package chromium")
 
 
