@@ -24,7 +24,7 @@ _STRETCH, _BEFORE, _AFTER = 200, 50, 30
 """Frames. The network hears short stretches side by side, each with a margin on either hand."""
 _STRETCHES_AT_ONCE = 16
 _THRESHOLD = 0.4
-_NOTHING_PITCHED = 0.2
+_NOTHING_PITCHED, _SURELY_PITCHED = 0.2, 0.97
 _KIT_FRAMES = 300
 _KIT_PLAYS, _KIT_GOES_ON = 0.9, 0.4
 """The mean belief in a kit, over `_KIT_FRAMES`, that some part of a recording must reach, and that a hit needs."""
@@ -67,7 +67,7 @@ def kit_part(recording: Recording, settings: Settings, progress: Progress = unwa
     else:
         heard = listen(band_levels(recording, progress))
         hits = pick_hits(heard, settings.sensitivity, expected=wants_drums(settings, live=True))
-        alone = (kit_belief(heard) >= _KIT_PLAYS) & (_probability(heard.outputs[:, PITCHED]) < _NOTHING_PITCHED)
+        alone = (kit_belief(heard) >= _KIT_PLAYS) & ~_pitched_passages(heard)
     return KitPart(_notes(hit for hit in hits if hit.time < recording.seconds), alone)
 
 
@@ -140,6 +140,14 @@ def kit_belief(heard: Heard) -> np.ndarray:
     span = min(_KIT_FRAMES, len(heard.outputs))
     means = sliding_window_view(_probability(heard.outputs[:, KIT]), span).mean(axis=1)
     return sliding_window_view(np.pad(means, span - 1), span).max(axis=1)
+
+
+def _pitched_passages(heard: Heard) -> np.ndarray:
+    """The frames of each passage that may be pitched, and somewhere surely is. Ringing and faint spill never are."""
+    belief = _probability(heard.outputs[:, PITCHED])
+    doubtful = belief >= _NOTHING_PITCHED
+    passages = np.cumsum(~doubtful)
+    return doubtful & np.isin(passages, passages[belief >= _SURELY_PITCHED])
 
 
 def _probability(log_odds: np.ndarray) -> np.ndarray:

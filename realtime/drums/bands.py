@@ -150,7 +150,7 @@ def _contrast(
 
 
 @kernel
-def _squashed(rise: float) -> float:
+def _squashed(rise: np.float32) -> np.float32:
     """From 0 to 1, so that a hit out of silence looks much like one over a band."""
     rise = max(rise, f32(0))
     return rise / (rise + f32(12))
