@@ -99,18 +99,19 @@ def polished(track: np.ndarray, activation: np.ndarray) -> np.ndarray:
     if np.average((peaks - line) ** 2, weights=weights) < _ON_A_LINE**2 and np.abs(track - line).max() < _SAME_BEAT:
         return line
     # Whittaker's smoother. It holds the tempo more loosely where the track itself changes it, as at a pause.
-    bending = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(len(track) - 2, len(track)))
+    before, now, after = (sparse.eye_array(len(track) - 2, len(track), k=k) for k in range(3))
+    bending = before - 2 * now + after
     firmness = 1.5 / (1 + (uniform_filter1d(np.abs(np.diff(track, 2)), 5) / 0.025) ** 4) + 0.01
     system = sparse.diags_array(weights) + bending.T @ sparse.diags_array(firmness) @ bending
-    return np.clip(spsolve(system.tocsc(), weights * peaks), track - 0.05, track + 0.05)
+    return np.clip(np.asarray(spsolve(system.tocsc(), weights * peaks)), track - 0.05, track + 0.05)
 
 
 def _likely_periods(activation: np.ndarray) -> list[float]:
     """In frames: the peaks of a comb over the autocorrelation, then half and twice the best."""
     size = fft.next_fast_len(len(activation) + 8 * FRAME_RATE)
-    correlation = fft.irfft(np.abs(fft.rfft(activation - activation.mean(), size)) ** 2, size)[: 6 * FRAME_RATE]
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(activation - activation.mean(), size)) ** 2, size)[: 6 * FRAME_RATE]
     lags = np.arange(len(correlation))
-    comb = sum(np.interp(multiple * _PERIODS, lags, correlation) / multiple for multiple in (1, 2, 3, 4))
+    comb = np.sum([np.interp(multiple * _PERIODS, lags, correlation) / multiple for multiple in (1, 2, 3, 4)], axis=0)
     peaks = np.flatnonzero(comb == maximum_filter1d(comb, 11))
     periods = _PERIODS[peaks[np.argsort(-comb[peaks])][:_LIKELY_TEMPOS]].tolist()
     for period in (periods[0] / 2, periods[0] * 2):

@@ -23,7 +23,8 @@ _REGISTERS = ((26, 33, 47, 55), (47, 55, 66, 74), (66, 74, 86, 97))
 def spectra(audio: np.ndarray, window: int, hop: int) -> np.ndarray:
     """Magnitudes, (frames, bins), in which a sine peaks at half its amplitude."""
     taper = (np.hanning(window + 1)[:-1] * 2 / window).astype(np.float32)
-    return np.abs(fft.rfft(sliding_window_view(np.pad(audio, window // 2), window)[::hop] * taper))
+    frames = sliding_window_view(np.pad(audio, window // 2), window)[::hop]
+    return np.abs(np.asarray(fft.rfft(frames * taper)))
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

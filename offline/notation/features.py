@@ -136,12 +136,13 @@ def _pulses(envelopes: np.ndarray) -> np.ndarray:
     taper = np.hanning(size + 1)[:-1].astype(np.float32)
     varying = envelopes - uniform_filter1d(envelopes, 2 * FRAME_RATE, axis=0)
     padded = np.pad(varying, ((size, size + hop), (0, 0)))
-    spectrum = fft.rfft(sliding_window_view(padded, size, axis=0)[::hop] * taper)
+    spectrum = np.asarray(fft.rfft(sliding_window_view(padded, size, axis=0)[::hop] * taper))
     strength = uniform_filter1d(np.mean(np.abs(spectrum) ** 2, axis=1, keepdims=True), 3, axis=0)
     raised = spectrum * np.maximum(strength, 0) / (strength.max(axis=-1, keepdims=True) + 1e-6)
     tempos = 60 * fft.rfftfreq(size, 1 / FRAME_RATE) + 1
     octaves = np.cos(np.pi / 2 * np.clip(np.log2(tempos / np.array(_PULSE_OCTAVES)[:, None]), -1, 1)) ** 2
-    blocks = fft.irfft(np.concatenate([raised, raised.mean(axis=1, keepdims=True) * octaves], axis=1)) * taper
+    bands = np.concatenate([raised, raised.mean(axis=1, keepdims=True) * octaves], axis=1)
+    blocks = np.asarray(fft.irfft(bands)) * taper
     curves = np.zeros((blocks.shape[1], len(padded)))
     for number, block in enumerate(blocks):
         curves[:, number * hop : number * hop + size] += block
