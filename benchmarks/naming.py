@@ -3,7 +3,6 @@
 import argparse
 import os
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,8 @@ from sostenuto.offline.recording import Recording
 from sostenuto.offline.transcription import Player, notes_of, players_of
 from sostenuto.realtime import Engine
 
-from training.scenes import ensembles
+from training.scenes import ensembles, library, takes
+from training.scenes.library import Library
 from training.sounds import bank, rooms
 
 from .common import table
@@ -51,28 +51,28 @@ def _labels(truth: list[Note], found: list[Note]) -> list[bool]:
     return [true.instrument == note.instrument for true, note in matches(truth, found)]
 
 
-def piece(sources: list[bank.Source], seed: int) -> tuple[np.ndarray, list[Note]]:
+def piece(sounds: Library, sources: list[bank.Source], seed: int) -> tuple[np.ndarray, list[Note]]:
     """Each source plays a part, through a microphone and a room of its own."""
     rng = np.random.default_rng([9, seed])
-    arranger = ensembles.Arranger(rng, sources, SECONDS)
+    arranger = ensembles.Arranger(rng, sounds, SECONDS)
     parts = [arranger.natural(source) for source in sources]
-    ensembles.balance(rng, parts, RATE)
+    takes.balance(rng, parts, RATE)
     notes = [Note(n.onset, n.offset, n.pitch, 80, part.instrument) for part in parts for n in part.notes]
     return 0.05 * sum(part.audio for part in parts), notes
 
 
-def phrases(sources: list[bank.Source]) -> list[tuple[str, np.ndarray]]:
+def phrases(sounds: Library, sources: list[bank.Source]) -> list[tuple[str, np.ndarray]]:
     pools = [[source for source in sources if source.instrument == name] for name in CATALOGUE]
     choose = [pool[take % len(pool)] for pool in pools if pool for take in range(PHRASES)]
-    return [(source.instrument, piece([source], seed)[0]) for seed, source in enumerate(choose)]
+    return [(source.instrument, piece(sounds, [source], seed)[0]) for seed, source in enumerate(choose)]
 
 
-def duos(sources: list[bank.Source]) -> Iterator[tuple[np.ndarray, list[Note]]]:
+def duos(sounds: Library, sources: list[bank.Source]) -> Iterator[tuple[np.ndarray, list[Note]]]:
     rng = np.random.default_rng(0)
     for seed in range(DUOS):
         names = rng.choice(sorted({source.instrument for source in sources}), 2, replace=False)
         pools = [[source for source in sources if source.instrument == name] for name in names]
-        yield piece([pool[rng.integers(len(pool))] for pool in pools], seed)
+        yield piece(sounds, [pool[rng.integers(len(pool))] for pool in pools], seed)
 
 
 def _named(audio: np.ndarray, method: str = "tracker", among: tuple[str, ...] = ()) -> Player:
@@ -109,12 +109,12 @@ def _ensembles(pieces: list[tuple[np.ndarray, list[Note]]], method: str) -> list
     return [np.mean(figures) for figures in (set_f1, labels, live)]
 
 
-def _lessons(sources: list[bank.Source]) -> list[float]:
+def _lessons(sounds: Library, sources: list[bank.Source]) -> list[float]:
     """Learn every second note of a source, and name phrases made of its other notes. Either name for it is right."""
     before, after = [], []
     for index, source in enumerate(sources):
         others = replace(source, pitches=source.pitches[1::2], notes=source.notes[1::2])
-        tests = [piece([others], 2 * index + take)[0] for take in range(2)]
+        tests = [piece(sounds, [others], 2 * index + take)[0] for take in range(2)]
         before += [_named(audio).name == source.instrument for audio in tests]
         examples = [(round(p), note / 32768, bank.RATE) for p, note in zip(source.pitches[::2], source.notes[::2])]
         polyphonic = not CATALOGUE[source.instrument].monophonic
@@ -124,9 +124,9 @@ def _lessons(sources: list[bank.Source]) -> list[float]:
     return [len(before), np.mean(before), np.mean(after)]
 
 
-def held_out(work: Path) -> None:
-    sources = [source for source in bank.load(work) if source.held_out and source.instrument in CATALOGUE]
-    solos, pieces = phrases(sources), list(duos(sources))
+def held_out(sounds: Library) -> None:
+    sources = [source for source in sounds.sources if source.instrument in CATALOGUE]
+    solos, pieces = phrases(sounds, sources), list(duos(sounds, sources))
     answers = {method: [(name, _named(audio, method)) for name, audio in solos] for method in NAMING_METHODS}
     rows = (
         [m, np.mean([name == player.name for name, player in answers[m]]), *_ensembles(pieces, m)]
@@ -134,37 +134,20 @@ def held_out(work: Path) -> None:
     )
     table(("", f"{len(solos)} solos", f"{DUOS} duos: set F1", "note labels", "note labels, live"), rows, 2)
     table(("five instruments", *NAMING_METHODS), _trials(solos), 2)
-    counts = Counter((name, player.name) for name, player in answers["tracker"])
-    numbers = [str(number) for number in range(1, len(CATALOGUE) + 1)]
-    table(
-        ("played, named", *numbers),
-        ([f"{n} {a}", *(counts[a, b] or "" for b in CATALOGUE)] for n, a in zip(numbers, CATALOGUE)),
-    )
-    stated = np.array([(player.probability, name == player.name) for name, player in answers["tracker"]])
-    bands = [
-        (low, high, stated[(low <= stated[:, 0]) & (stated[:, 0] < high)])
-        for low, high in ((0, 0.5), (0.5, 0.8), (0.8, 1))
-    ]
-    table(
-        ("stated probability", "solos", "its mean", "share right"),
-        ([f"{a} to {b}", len(r), *r.mean(axis=0)] for a, b, r in bands),
-        2,
-    )
-    table(("phrases", "right before learning", "right after"), [_lessons(sources)], 2)
+    table(("phrases", "right before learning", "right after"), [_lessons(sounds, sources)], 2)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="real recordings, in solos/ and notes/ensemble/")
+    parser.add_argument("data", type=Path, help="real recordings, in solos/ and notes/ensemble/")
     parser.add_argument("--work", type=Path, help="training's work folder, for the held-out sources")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:
         os.environ["SOSTENUTO_HOME"] = home
-        if options.data:
-            header = "", "solos, among five", "solos, among 18", "ensembles: set F1", "note labels"
-            table(header, ([method, *real(options.data, method)] for method in NAMING_METHODS), 2)
+        header = "", "solos, among five", "solos, among 18", "ensembles: set F1", "note labels"
+        table(header, ([method, *real(options.data, method)] for method in NAMING_METHODS), 2)
         if options.work:
-            held_out(options.work)
+            held_out(library.load(options.data, options.work, held_out=True))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,14 @@
-"""Transcription accuracy on DATA/notes/<group>/<clip>.flac, against the .csv beside each clip."""
+"""Transcription accuracy on DATA/notes/<group>, DATA/singing and DATA/chamber, against the .csv beside each clip."""
 
 import argparse
+import csv
+import json
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence, Sized
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import mir_eval
@@ -14,7 +17,9 @@ from sostenuto.core import Note, Settings, read_notes
 from sostenuto.core.pitch import to_hz
 from sostenuto.core.settings import METHODS
 from sostenuto.offline import transcribe
-from sostenuto.realtime.tracking import features
+from sostenuto.realtime.tracking import tracker
+from sostenuto.realtime.tracking.features import ISA_PLANES, OST_PLANES
+from sostenuto.realtime.tracking.front_end import FrontEnd
 
 from .common import table
 
@@ -22,87 +27,138 @@ PEER = Path(__file__).with_name("basic_pitch_peer.py")
 
 Transcriber = Callable[[Path], list[Note]]
 
+_HIDDEN = {"whole": (), "without OST": OST_PLANES, "without ISA": ISA_PLANES, "without both": OST_PLANES + ISA_PLANES}
 
-def matches(truth: Sequence[Note], found: Sequence[Note]) -> list[tuple[Note, Note]]:
-    """Pairs of the same semitone whose onsets lie within 50 ms."""
+
+def matches(
+    truth: Sequence[Note], found: Sequence[Note], *, within: float = 0.05, offsets: bool = False
+) -> list[tuple[Note, Note]]:
+    """Pairs within 50 cents whose onsets lie `within` seconds and, with `offsets`, whose ends agree too."""
     if not truth or not found:
         return []
     arrays = [
-        (np.array([(n.onset, n.offset + 1e-6) for n in notes]), to_hz(np.array([n.pitch for n in notes])))
+        array
         for notes in (truth, found)
+        for array in (np.array([(n.onset, n.offset + 1e-6) for n in notes]), to_hz(np.array([n.pitch for n in notes])))
     ]
-    return [
-        (truth[i], found[j]) for i, j in mir_eval.transcription.match_notes(*arrays[0], *arrays[1], offset_ratio=None)
-    ]
+    pairs = mir_eval.transcription.match_notes(*arrays, within, offset_ratio=0.2 if offsets else None)
+    return [(truth[i], found[j]) for i, j in pairs]
 
 
-def score(clips: Sequence[Path], transcriber: Transcriber) -> list[object]:
-    """Note F1, frame F1, median latency, then each group's note F1. Means are over clips and then over groups."""
-    groups, delays = {}, []
+def labels(clip: Path) -> list[Note]:
+    """Singers' labels lie between the keys, so they are not rounded as `read_notes` would."""
+    with clip.with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+        return [Note(*(float(row[key]) for key in ("onset", "offset", "pitch"))) for row in csv.DictReader(file)]
+
+
+def _f1(hits: Sized, truth: Sized, found: Sized) -> float:
+    return 2 * len(hits) / (len(truth) + len(found)) if truth or found else 1.0
+
+
+def _frames(notes: Sequence[Note]) -> set[tuple[int, int]]:
+    return {(round(n.pitch), t) for n in notes for t in range(round(100 * n.onset), round(100 * n.offset))}
+
+
+def _longest_ghost(truth: Sequence[Note], found: Sequence[Note]) -> float:
+    played = _frames(truth)
+    return max((len(_frames([note]) - played) for note in found), default=0) / 100
+
+
+class Scores(NamedTuple):
+    note_f1: float
+    with_offsets: float
+    frame_f1: float
+    longest_ghost: str
+    median_latency: str
+    groups: list[float]
+
+
+def score(clips: Sequence[Path], transcriber: Transcriber) -> Scores:
+    """Means are over clips and then over groups."""
+    groups, delays, ghosts = {}, [], []
     for clip in clips:
-        truth, found = read_notes(clip.with_suffix(".csv")), transcriber(clip)
-        pairs = matches(truth, found)
-        on, heard = (
-            {(n.pitch, t) for n in notes for t in range(round(100 * n.onset), round(100 * n.offset))}
-            for notes in (truth, found)
-        )
-        figures = 2 * len(pairs) / (len(truth) + len(found)), 2 * len(on & heard) / (len(on) + len(heard))
+        truth, found = labels(clip), transcriber(clip)
+        pairs, on, heard = matches(truth, found), _frames(truth), _frames(found)
+        with_offsets = _f1(matches(truth, found, offsets=True), truth, found)
+        figures = _f1(pairs, truth, found), with_offsets, _f1(on & heard, on, heard)
         groups.setdefault(clip.parent.name, []).append(figures)
+        ghosts.append(_longest_ghost(truth, found))
         delays += [note.emitted - true.onset for true, note in pairs if note.emitted]
     means = np.array([np.mean(rows, axis=0) for rows in groups.values()])
-    return [*means.mean(axis=0), f"{1000 * np.median(delays):.0f} ms" if delays else "", *means[:, 0]]
+    latency = f"{1000 * np.median(delays):.0f} ms" if delays else ""
+    return Scores(*means.mean(axis=0), f"{max(ghosts):.1f} s", latency, list(means[:, 0]))
+
+
+def cases_held(folder: Path) -> str:
+    """Of the awkward sounds in cases.json, those with a note F1 of 0.9 or more and no ghost of over a second."""
+    cases = json.loads((folder / "cases.json").read_text(encoding="utf-8"))
+    cases, held = [case for case in cases if case["group"] == "sounds" and "notes" in case], 0
+    for case in cases:
+        truth = [Note(*note) for note in case["notes"]]
+        found = transcribe(folder / case["file"], Settings(drums=False), live=case.get("live", False))
+        f1 = _f1(matches(truth, found, within=case["within"]), truth, found)
+        held += f1 >= 0.9 and _longest_ghost(truth, found) <= 1
+    return f"{held} of {len(cases)}"
 
 
 def _live(**settings: object) -> Transcriber:
     return partial(transcribe, settings=Settings(**settings), live=True)
 
 
-def _without(places: Sequence[slice], clips: Sequence[Path]) -> list[object]:
-    """The shipped weights with some of their inputs blank, as a few training clips had them."""
-    whole = features.Features.process
-
-    def blanked(*arguments: object) -> np.ndarray:
-        planes = whole(*arguments)
-        for place in places:
-            planes[place] = 0
-        return planes
-
-    with patch.object(features.Features, "process", blanked):
-        return score(clips, _live())
+def _peer(python: str, setting: str, clips: Sequence[Path], folder: Path) -> Transcriber:
+    subprocess.run([python, PEER, folder, setting, *clips], check=True, capture_output=True)
+    return lambda clip: read_notes(folder / f"{clip.stem}.csv")
 
 
-def _rows(clips: Sequence[Path], parts: Sequence[str], peer: str | None) -> Iterator[list[object]]:
-    if "modes" in parts:
-        yield ["file", *score(clips, transcribe)]
-        for latency in (150, 100, 60, 35, 20):
-            yield [f"`--live --latency {latency}`", *score(clips, _live(latency=latency))]
-    if "ablation" in parts:
-        for name, places in {
-            "OST": features.OST_PLANES,
-            "ISA": features.ISA_PLANES,
-            "both": features.OST_PLANES + features.ISA_PLANES,
-        }.items():
-            yield [f"`--live`, without {name}", *_without(places, clips)]
-    if "methods" in parts:
-        for method in METHODS[1:]:
-            yield [f"`--live --method {method}`", *score(clips, _live(method=method))]
-        for method in ("isa", "bhad"):
-            yield [f"`--method {method}`", *score(clips, partial(transcribe, settings=Settings(method=method)))]
+def modes(data: Path, peer: str | None) -> None:
+    clips, singing, chamber = (sorted(data.glob(f"{name}/*.flac")) for name in ("notes/*", "singing", "chamber"))
+
+    def row(name: str, transcriber: Transcriber) -> list[object]:
+        *figures, groups = score(clips, transcriber)
+        return [name, *figures, *groups, score(singing, transcriber).note_f1, score(chamber, transcriber).note_f1]
+
+    rows = [row("file", transcribe)]
+    rows += [row(f"`--live --latency {latency}`", _live(latency=latency)) for latency in (100, 60, 35, 20)]
     for setting in ("default", "tuned") if peer else ():
         with tempfile.TemporaryDirectory() as folder:
-            subprocess.run([peer, PEER, folder, setting, *clips], check=True, capture_output=True)
-            yield [f"Basic Pitch, {setting}", *score(clips, lambda clip: read_notes(Path(folder, f"{clip.stem}.csv")))]
+            rows.append(row(f"Basic Pitch, {setting}", _peer(peer, setting, clips + singing + chamber, Path(folder))))
+    figures = "note F1", "with offsets", "frame F1", "longest ghost", "median latency"
+    table(("", *figures, *dict.fromkeys(clip.parent.name for clip in clips), "singing", "chamber"), rows)
+
+
+def ablation(clips: Sequence[Path], cases: Path | None) -> None:
+    """The shipped weights with some of their inputs blank, as a few training clips had them."""
+    rows = []
+    for name, hidden in _HIDDEN.items():
+        with patch.object(tracker, "FrontEnd", partial(FrontEnd, hidden=hidden)):
+            scores = score(clips, _live())
+            rows.append([name, scores.note_f1, scores.frame_f1, cases_held(cases) if cases else ""])
+    table(("", "note F1, live", "frame F1, live", "awkward sounds"), rows)
+
+
+def methods(clips: Sequence[Path]) -> None:
+    transcribers = {f"--live --method {method}": _live(method=method) for method in METHODS[1:]}
+    for method in ("isa", "bhad"):
+        transcribers[f"--method {method}"] = partial(transcribe, settings=Settings(method=method))
+    scores = {flags: score(clips, transcriber) for flags, transcriber in transcribers.items()}
+    rows = ([f"`{flags}`", own.note_f1, own.frame_f1, own.median_latency] for flags, own in scores.items())
+    table(("", "note F1", "frame F1", "median latency"), rows)
 
 
 def main() -> None:
     parser, parts = argparse.ArgumentParser(description=__doc__), ("modes", "ablation", "methods")
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="*", choices=parts, default=parts)
+    parser.add_argument("--cases", type=Path, help="a folder of awkward sounds, with their notes in cases.json")
     parser.add_argument("--basic-pitch", metavar="PYTHON", help="an interpreter that has Basic Pitch")
     options = parser.parse_args()
     clips = sorted(options.data.glob("notes/*/*.flac"))
-    header = "", "note F1", "frame F1", "median latency", *dict.fromkeys(clip.parent.name for clip in clips)
-    table(header, _rows(clips, options.only, options.basic_pitch))
+    if "modes" in options.only:
+        modes(options.data, options.basic_pitch)
+    if "ablation" in options.only:
+        ablation(clips, options.cases)
+    if "methods" in options.only:
+        methods(clips)
 
 
 if __name__ == "__main__":

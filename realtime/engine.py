@@ -6,12 +6,13 @@ import numpy as np
 
 from ..core.errors import SostenutoError
 from ..core.instruments import orchestra
+from ..core.kernels.compiler import compiling
 from ..core.kit import wants_drums, wants_pitches
 from ..core.notes import Event, NoteOn
 from ..core.settings import DRUMS, METHODS, Settings
 from .drums.stage import DrumStage
 from .events.assembler import NoteAssembler
-from .tracking.decoder import live_rules
+from .tracking.rules import live_rules
 from .tracking.tracker import FrameAnalysis, PitchTracker
 
 
@@ -71,7 +72,8 @@ class Engine:
             raise SostenutoError(f"the method {settings.method} cannot run live; choose from {', '.join(METHODS)}")
         self._rate, self._settings = rate, settings
         self._start()
-        self._warm_up()
+        with compiling():
+            self._warm_up()
         self._start()
 
     def _start(self) -> None:

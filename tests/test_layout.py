@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 TOPS = ("core", "realtime", "offline", "app")
 """Each may import those before it."""
-SIGNAL = ("realtime.spectrum", "realtime.evidence", "realtime.tracking", "realtime.naming", "realtime.events")
+SIGNAL = tuple(f"realtime.{stage}" for stage in ("spectrum", "evidence", "tracking", "naming", "events", "drums"))
 """The signal's path. Each stage may import `core` and the stages before it, and nothing else."""
 NEVER = {
     "core.kernels": ("core.formats", "core.audio", "core.instruments", "core.models"),

@@ -31,7 +31,7 @@ def score() -> list[Note]:
     return notes
 
 
-def render() -> None:
+def build(data: Path, work: Path, jobs: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_notes(score(), Path(folder, "demo.mid"))
         audio = soundfonts.render("fluid", mido.MidiFile(Path(folder, "demo.mid")), rate=_RATE, reverb=True)

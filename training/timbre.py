@@ -7,16 +7,19 @@ import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
 from sostenuto.core.models.catalogue import CATALOGUE
+from sostenuto.core.models.weights import MODELS
 from sostenuto.core.pitch import LOWEST
 from sostenuto.realtime.naming.timbre import CUES, SHARPNESS, STEPS, STRIDE, cues
 from sostenuto.realtime.spectrum.cqt import BINS, FRAME_SECONDS
 from sostenuto.realtime.tracking import features
 from torch import nn
 
-from .fitting import Standardised, export, fit
+from . import tracker
+from .fitting import Standardised, export, fit, save
 from .tracker import corpus
+from .tracker.recordings import STARTS, path_of
 
-_BATCH = 96
+_BATCH, _TRAINING_STEPS = 96, 6_000
 _COLOUR_DB, _RIPPLE_DB = 3.5, 2.5
 
 
@@ -41,14 +44,12 @@ class Timbre(nn.Module):
 class Notes:
     """The named notes of some shards, drawn with every instrument equally likely."""
 
-    def __init__(self, paths: list[Path]) -> None:
-        self.planes = [np.asarray(np.load(corpus.planes_path(path), mmap_mode="r")) for path in paths]
-        tables = [np.load(path) for path in paths]
-        self.shard = np.concatenate([np.full(len(table), shard) for shard, table in enumerate(tables)])
-        self.notes = np.concatenate(tables)
-        kinds, onsets = self.notes["instrument"], self.notes["onset"]
-        lengths = np.minimum(self.notes["offset"], corpus.FRAMES * FRAME_SECONDS) - onsets
-        odds = (kinds < len(CATALOGUE)) * (lengths > 0.06) * np.clip(lengths, 0, 0.6)
+    def __init__(self, work: Path, shards: range) -> None:
+        tables = [np.load(path_of(work, shard, "notes")) for shard in shards]
+        self._work, self._notes = work, np.concatenate(tables)
+        self._shards = np.repeat(shards, [len(table) for table in tables])
+        kinds, lengths = self._notes["instrument"], self._notes["offset"] - self._notes["onset"]
+        odds = np.where((kinds < len(CATALOGUE)) & (lengths > 0.06), np.minimum(lengths, 0.6), 0)
         self._odds = np.cumsum(odds / (np.bincount(kinds, odds)[kinds] + 1e-9))
 
     def batch(self, seed: int, size: int, *, disguise: bool) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
@@ -59,12 +60,13 @@ class Notes:
         smooth, rough = (gaussian_filter1d(rng.standard_normal((size, BINS)), width) for width in (14, 2))
         colours = disguise * (_COLOUR_DB * smooth / smooth.std() + _RIPPLE_DB * rough / rough.std()) / features.RANGE_DB
         inputs, inside = np.zeros((size, steps, CUES), np.float32), np.zeros((size, steps), np.float32)
-        for row, (clip, onset, offset, pitch, *_) in enumerate(self.notes[picks].tolist()):
-            first = max(0, int(onset / FRAME_SECONDS) + rng.integers(-1, 3))
-            frames = self.planes[self.shard[picks[row]]][clip, first : int(offset / FRAME_SECONDS) + 2]
+        for row, (clip, onset, offset, pitch, *_) in enumerate(self._notes[picks].tolist()):
+            first = max(STARTS[clip], int(onset / FRAME_SECONDS) + rng.integers(-1, 3))
+            last = min(int(offset / FRAME_SECONDS) + 2, first + steps * STRIDE, STARTS[clip + 1])
+            frames = corpus.read_planes(self._work, self._shards[picks[row]], first, last - first)
             count = _follow(frames, pitch - LOWEST, colours[row].astype(np.float32), inputs[row])
             inside[row, :count] = 1
-        truth = self.notes["instrument"][picks].astype(np.int64)
+        truth = self._notes["instrument"][picks].astype(np.int64)
         return (
             torch.from_numpy(inputs).transpose(0, 1).contiguous(),
             torch.from_numpy(inside).T,
@@ -93,8 +95,8 @@ def _error(model: nn.Module, inputs: torch.Tensor, inside: torch.Tensor, truth: 
 
 
 def train(work: Path, steps: int) -> dict[str, np.ndarray]:
-    data = Notes(corpus.shards(work, "train"))
-    held = Notes(corpus.shards(work, "held")).batch(0, 2000, disguise=False)
+    data = Notes(work, tracker.SHARDS)
+    held = Notes(work, tracker.HELD_SHARDS).batch(0, 2000, disguise=False)
     torch.manual_seed(0)
     inputs, inside, _ = data.batch(0, 500, disguise=True)
     model = Timbre(inputs[inside > 0].numpy())
@@ -106,3 +108,8 @@ def train(work: Path, steps: int) -> dict[str, np.ndarray]:
         steps=steps,
     )
     return export(model) | {"prototypes": nn.functional.normalize(model.prototypes, dim=-1).detach().numpy()}
+
+
+def build(data: Path, work: Path, jobs: int) -> None:
+    tracker.prepare(data, work, jobs)
+    save(MODELS / "timbre.npz", train(work, _TRAINING_STEPS))

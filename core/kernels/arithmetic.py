@@ -4,13 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from .compiler import f32, kernel
+from .compiler import f32, in_place, subroutine
 
 
-@kernel
+@subroutine
+def larger(a: Any, b: Any) -> Any:
+    return a if a > b else b
+
+
+@subroutine
+def within(x: Any, low: Any, high: Any) -> Any:
+    return low if x < low else high if x > high else x
+
+
+@in_place
 def fast_exp(x: Any) -> Any:
     """exp of a float32, to a relative 1e-5. Arguments are held within ±80."""
-    twos = min(max(f32(x), f32(-80)), f32(80)) * f32(1.442695041)
+    twos = within(f32(x), f32(-80), f32(80)) * f32(1.442695041)
     whole = np.floor(twos)
     part = twos - whole
     tail = f32(0.0558263) + part * (f32(0.0089893) + part * f32(0.0018776))
@@ -18,7 +28,7 @@ def fast_exp(x: Any) -> Any:
     return mantissa * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
-@kernel
+@in_place
 def fast_log(x: Any) -> Any:
     """log of a positive float32, to 1e-5."""
     bits = f32(x).view(np.int32)
@@ -29,12 +39,12 @@ def fast_log(x: Any) -> Any:
     return f32(twos) * f32(0.693147181) + ratio * (f32(2) + square * (f32(2 / 3) + square * f32(0.4)))
 
 
-@kernel
+@in_place
 def sigmoid(x: Any) -> Any:
     return f32(1) / (f32(1) + fast_exp(-x))
 
 
-@kernel
+@subroutine
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     """Copy a vector to the start of another, without the overlap checks of slice assignment."""
     for i in range(len(source)):

@@ -1,11 +1,11 @@
-"""A real FFT that compiled kernels can call. On one short frame, NumPy's costs five times as much."""
+"""A real FFT for one short frame, on which the libraries' overhead exceeds the work."""
 
 from functools import cache
 
 import numpy as np
 
-from .compiler import f32, kernel
-from .layers import dense, pack
+from .compiler import f32, in_place, kernel
+from .layers import dense, dense_into, pack
 
 _LANES = 16
 
@@ -24,19 +24,48 @@ def plan(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return order, pack(columns.T, np.zeros(2 * _LANES)), np.stack([np.real(turns), np.imag(turns)]).astype(np.float32)
 
 
+class RealFFT:
+    """Pairs of samples go through a complex FFT of half the size, whose first four passes are a matrix product."""
+
+    def __init__(self, size: int) -> None:
+        self._order, self._first, self._turns = plan(size)
+        self._groups = np.zeros((len(self._order), 2 * _LANES), np.float32)
+        self._half, self._out = np.zeros((2, 2, size // 2 + 1), np.float32)
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        """The real and imaginary parts of bins 0 to size / 2, as two rows that the next call overwrites."""
+        _shuffle(samples, self._order, self._groups)
+        _butterflies(dense(self._groups, self._first, False), self._turns, self._half)
+        _untangle(self._half, self._turns, self._out)
+        return self._out
+
+
 @kernel
 def rfft(samples: np.ndarray, tables: tuple) -> tuple[np.ndarray, np.ndarray]:
-    """The real and imaginary parts of bins 0 to size / 2. Pairs of samples go through a half-size complex FFT."""
+    """`RealFFT.process`, for other kernels to call with the tables of `plan`."""
     order, first, turns = tables
-    half = len(samples) // 2
-    groups = np.empty((len(order), 2 * _LANES), np.float32)
+    rows, shape = (len(order), 2 * _LANES), (2, len(samples) // 2 + 1)
+    groups, short_transforms = np.empty(rows, np.float32), np.empty(rows, np.float32)
+    half, out = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    _shuffle(samples, order, groups)
+    dense_into(groups, first, False, short_transforms)
+    _butterflies(short_transforms, turns, half)
+    _untangle(half, turns, out)
+    return out[0], out[1]
+
+
+@in_place
+def _shuffle(samples: np.ndarray, order: np.ndarray, groups: np.ndarray) -> None:
     for group in range(len(order)):
         for lane in range(_LANES):
             at = np.uint64(2 * (order[group] + lane * len(order)))
             groups[group, 2 * lane], groups[group, 2 * lane + 1] = samples[at], samples[at + np.uint64(1)]
-    groups = dense(groups, first, False)
-    re, im = np.empty(half + 1, np.float32), np.empty(half + 1, np.float32)
-    for group in range(len(order)):
+
+
+@in_place
+def _butterflies(groups: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
+    re, im, half = out[0], out[1], len(groups) * _LANES
+    for group in range(len(groups)):
         for lane in range(_LANES):
             at = np.uint64(group * _LANES + lane)
             re[at], im[at] = groups[group, lane], groups[group, _LANES + lane]
@@ -50,7 +79,12 @@ def rfft(samples: np.ndarray, tables: tuple) -> tuple[np.ndarray, np.ndarray]:
                 a[k], b[k], c[k], d[k] = a[k] + u, b[k] + v, a[k] - u, b[k] - v
         span *= 2
     re[half], im[half] = re[0], im[0]
-    real, imaginary = np.empty(half + 1, np.float32), np.empty(half + 1, np.float32)
+
+
+@in_place
+def _untangle(packed: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
+    """The real signal's transform from that of its even samples plus i times its odd ones."""
+    re, im, real, imaginary, half = packed[0], packed[1], out[0], out[1], packed.shape[1] - 1
     cos, sin = turns[0, half - 1 :], turns[1, half - 1 :]
     for k in range(half):
         mirror = np.uint64(half - k)
@@ -58,4 +92,3 @@ def rfft(samples: np.ndarray, tables: tuple) -> tuple[np.ndarray, np.ndarray]:
         real[k] = f32(0.5) * (re[k] + re[mirror] + u * cos[k] - v * sin[k])
         imaginary[k] = f32(0.5) * (im[k] - im[mirror] + u * sin[k] + v * cos[k])
     real[half], imaginary[half] = re[0] - im[0], 0
-    return real, imaginary

@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .arithmetic import copy, sigmoid
-from .compiler import f32, kernel
+from .arithmetic import larger, sigmoid
+from .compiler import f32, in_place, subroutine
 
 TILE_ROWS = 4
 TILE_COLUMNS = 16
@@ -58,49 +58,51 @@ def pack(weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(rows.reshape(-1, TILE_COLUMNS, rows.shape[1]).transpose(0, 2, 1), np.float32)
 
 
-@kernel
 def dense(inputs: np.ndarray, packed: np.ndarray, rectify: bool) -> np.ndarray:
     """inputs @ weights.T + bias, then ReLU if asked, with the outputs padded to whole panels.
 
     `inputs` is C-ordered float32 with a multiple of TILE_ROWS rows; columns past the weights' are ignored.
     """
-    assert len(inputs) % TILE_ROWS == 0 and inputs.shape[1] >= packed.shape[1] - 1
     out = np.empty((len(inputs), len(packed) * TILE_COLUMNS), np.float32)
+    dense_into(inputs, packed, rectify, out)
+    return out
+
+
+@in_place
+def dense_into(inputs: np.ndarray, packed: np.ndarray, rectify: bool, out: np.ndarray) -> None:
+    assert len(inputs) % TILE_ROWS == 0 and inputs.shape[1] >= packed.shape[1] - 1
     for panel in range(len(packed)):
         for row in range(0, len(inputs), TILE_ROWS):
             _tile(inputs, packed, out, row, panel)  # pyright: ignore[reportCallIssue]
     if rectify:
-        flat = out.ravel()
-        for i in range(len(flat)):
-            flat[i] = max(flat[i], f32(0))
-    return out
+        for row in range(len(out)):
+            for i in range(out.shape[1]):
+                out[row, i] = larger(out[row, i], f32(0))
 
 
-@kernel
 def lstm_step(inputs: np.ndarray, packed: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
     """Advance one LSTM for each row, in place. `packed` acts on [inputs, hidden], gates in torch's order."""
-    size = hidden.shape[1]
-    gates = dense(beside(inputs, hidden), packed, False)
+    _apply_gates(dense(beside(inputs, hidden), packed, False), hidden, cell)
+
+
+@subroutine
+def _tanh(x: float) -> float:
+    return f32(2) * sigmoid(f32(2) * x) - f32(1)
+
+
+@in_place
+def _apply_gates(gates: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
+    size = np.uint64(hidden.shape[1])
     for row in range(len(gates)):
-        enter, forget = gates[row, :size], gates[row, size : 2 * size]
-        fresh, show = gates[row, 2 * size : 3 * size], gates[row, 3 * size :]
-        memory, output = cell[row], hidden[row]
         for i in range(size):
-            memory[i] = sigmoid(forget[i]) * memory[i] + sigmoid(enter[i]) * (
-                f32(2) * sigmoid(f32(2) * fresh[i]) - f32(1)
-            )
-        for i in range(size):
-            output[i] = sigmoid(show[i]) * (f32(2) * sigmoid(f32(2) * memory[i]) - f32(1))
+            enter, forget = gates[row, i], gates[row, i + size]
+            fresh, show = gates[row, i + size + size], gates[row, i + size + size + size]
+            cell[row, i] = sigmoid(forget) * cell[row, i] + sigmoid(enter) * _tanh(fresh)
+            hidden[row, i] = sigmoid(show) * _tanh(cell[row, i])
 
 
-@kernel
 def beside(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Two float32 matrices side by side; several times quicker than numba's hstack."""
-    out = np.empty((len(left), left.shape[1] + right.shape[1]), np.float32)
-    for row in range(len(out)):
-        copy(left[row], out[row])
-        copy(right[row], out[row, left.shape[1] :])
-    return out
+    return np.concatenate((left, right), axis=1)
 
 
 def layers(weights: Mapping[str, np.ndarray], *names: str) -> tuple[np.ndarray, ...]:

@@ -12,10 +12,11 @@ from ...core.settings import Settings
 from ...realtime.events.assembler import NoteAssembler
 from ...realtime.naming.follower import NoteTimbre
 from ...realtime.naming.timbre import STEPS
-from ...realtime.tracking.decoder import file_rules, live_rules
-from ...realtime.tracking.network import hindsight
+from ...realtime.tracking.network import Hindsight, Trace
+from ...realtime.tracking.rules import file_rules, live_rules
 from ...realtime.tracking.tracker import FrameAnalysis, PitchTracker
 from ..recording import Progress, Recording
+from .tuning import tuning_of
 
 _BLOCK_FRAMES, _LOOKAHEAD_FRAMES = 600, 80
 
@@ -34,7 +35,8 @@ class ScoredNotes(NamedTuple):
 def hear(
     recording: Recording, settings: Settings, orchestra: tuple[Instrument, ...], progress: Progress
 ) -> ScoredNotes:
-    tracker, learned = PitchTracker(recording.rate, settings, orchestra), settings.method == "tracker"
+    semitones = tuning_of(recording) if settings.tuning is None else None
+    tracker, learned = PitchTracker(recording.rate, settings, orchestra, semitones), settings.method == "tracker"
     sounds: dict[tuple[float, int], NoteTimbre] = {}
 
     def keep(on: NoteOn, sound: NoteTimbre) -> None:
@@ -46,8 +48,8 @@ def hear(
         yield from tracker.flush()
 
     def events() -> Iterator[Event]:
-        for heard in _with_hindsight(tracker, frames()) if learned else frames():
-            yield from assembler.process(heard)
+        for frame in with_hindsight(frames()) if learned else frames():
+            yield from assembler.process(frame)
         yield from assembler.release(tracker.seconds)
 
     rules = file_rules(settings) if learned else live_rules(settings)
@@ -59,18 +61,18 @@ def hear(
     return ScoredNotes(notes, orchestra, np.reshape(scores, (-1, len(orchestra))), points)
 
 
-def _with_hindsight(tracker: PitchTracker, frames: Iterable[FrameAnalysis]) -> Iterator[FrameAnalysis]:
-    waiting: list[FrameAnalysis] = []
-    traces = []
+def with_hindsight(frames: Iterable[FrameAnalysis]) -> Iterator[FrameAnalysis]:
+    """The frames, some seconds late, each believed in the light of those after it."""
+    hindsight, waiting = Hindsight(load_weights("tracker")), []
 
     def settled(count: int) -> Iterator[FrameAnalysis]:
-        for heard, belief in zip(waiting[:count], hindsight(load_weights("tracker"), traces)):
-            yield heard._replace(belief=belief)
-        del waiting[:count], traces[:count]
+        beliefs = hindsight.process([Trace(frame.belief, frame.cells) for frame in waiting])
+        for frame, belief in zip(waiting[:count], beliefs):
+            yield frame._replace(belief=belief)
+        del waiting[:count]
 
-    for heard in frames:
-        waiting.append(heard._replace(misfit=heard.misfit.copy()))
-        traces.append(tracker.network.trace)
+    for frame in frames:
+        waiting.append(frame._replace(misfit=frame.misfit.copy()))
         if len(waiting) == _BLOCK_FRAMES + _LOOKAHEAD_FRAMES:
             yield from settled(_BLOCK_FRAMES)
     yield from settled(len(waiting))

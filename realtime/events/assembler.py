@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from ...core.instruments import Instrument
 from ...core.notes import Bend, Event, NoteOff, NoteOn
@@ -11,13 +12,26 @@ from ..naming.follower import NoteTimbre, TimbreFollower
 from ..naming.labeller import LiveLabeller
 from ..naming.scorer import InstrumentScorer
 from ..spectrum.cqt import FRAME_SECONDS
-from ..tracking.decoder import Change, Decoder, Rules
-from ..tracking.expression import Bender, level, velocity
+from ..tracking.decoder import Change, Decoder
+from ..tracking.expression import PATH_FRAMES, Bender, PitchFollower, level, velocity
 from ..tracking.network import AGES
-from ..tracking.tracker import FrameAnalysis
+from ..tracking.rules import Rules
+from ..tracking.tracker import FrameAnalysis, named
 
 _MAINS_PITCHES = (31, 34, 35)  # the notes nearest 50 and 60 Hz
+_LODGED_FRAMES = 10
 _FAINT_PEAK = 10 ** (-42 / 10)
+
+
+@dataclass
+class _OpenNote:
+    on: NoteOn
+    follower: PitchFollower
+    bender: Bender | None
+    followed: int
+    """The latest frame that the follower has had. Without bends, it has only those in which the note is in doubt."""
+    lodged: int = 0
+    """The frames for which it has been heard on a key that no bend can reach."""
 
 
 class NoteAssembler:
@@ -31,60 +45,106 @@ class NoteAssembler:
         analysed: tuple[Instrument, ...],
         finished: Callable[[NoteOn, NoteTimbre], None] | None = None,
     ) -> None:
-        self._decoder, self._bends, self._finished = Decoder(rules, settings), settings.bends, finished
+        self._decoder, self._finished = Decoder(rules, settings, named(settings, orchestra)), finished
+        self._bend_range = settings.bend_range if settings.bends else 0
         self._timbres, self.scorer = TimbreFollower(orchestra, analysed), InstrumentScorer(orchestra, settings.method)
         self.labeller = LiveLabeller(self.scorer)
-        self._recent: deque[FrameAnalysis] = deque(maxlen=AGES)
-        self._benders: dict[int, Bender] = {}
-        self.sounding: dict[int, NoteOn] = {}
-        """By pitch."""
+        self._recent: deque[FrameAnalysis] = deque(maxlen=AGES + 4)
+        self._notes: dict[int, _OpenNote] = {}
+        """By the key at which each sounds now. A bent note has left the one that its events name."""
         self.skipped = 0.0
         """Seconds of lost audio, added to every time."""
 
     @property
+    def sounding(self) -> dict[int, NoteOn]:
+        """By pitch."""
+        return {note.on.pitch: note.on for note in self._notes.values()}
+
+    @property
     def levels(self) -> dict[int, float]:
         """The level of each sounding pitch in the latest frame, in dB from full scale."""
-        return {pitch: level(pitch - LOWEST, self._recent[-1]) for pitch in self.sounding}
+        return {note.on.pitch: level(key, self._recent[-1]) for key, note in self._notes.items()}
 
     def process(self, frame: FrameAnalysis) -> list[Event]:
         self._recent.append(frame)
-        if self.sounding:
+        if self._notes:
             self._timbres.process(frame)
         events: list[Event] = []
         emitted = frame.emitted + self.skipped
         for change in self._decoder.process(frame.belief):
-            time, pitch = min(change.time * FRAME_SECONDS + self.skipped, emitted), LOWEST + change.key
-            if change.on and not _is_hum(pitch, frame) and time < emitted:
-                events.append(self._begin(change, time, emitted))
-            elif pitch in self.sounding:
-                events.append(self._end(pitch, time, emitted))
-        for pitch, bender in self._benders.items():
-            if (semitones := bender.process(frame)) is not None:
-                on = self.sounding[pitch]
-                events.append(Bend(max(on.time, emitted - 2 * FRAME_SECONDS), pitch, on.instrument, emitted, semitones))
+            events += self._apply(change, emitted)
+        for key in list(self._notes):
+            events += self._follow(key, emitted)
         return events
 
     def release(self, seconds: float) -> list[Event]:
         """End every note, `seconds` into the audio that was heard."""
-        return [self._end(pitch, seconds + self.skipped, seconds + self.skipped) for pitch in sorted(self.sounding)]
+        return [self._end(key, seconds + self.skipped, seconds + self.skipped) for key in sorted(self._notes)]
+
+    def _apply(self, change: Change, emitted: float) -> list[Event]:
+        key, source, time = change.key, change.glided_from, min(change.time * FRAME_SECONDS + self.skipped, emitted)
+        if not change.on:
+            return [self._end(key, time, emitted)] if key in self._notes else []
+        events: list[Event] = []
+        if source is not None and source in self._notes:
+            if self._reaches(self._notes[source], key):
+                self._notes[key] = self._notes.pop(source)
+                self._notes[key].follower.arrive(key)
+                return []
+            events.append(self._end(source, time, emitted))
+        if time < emitted and not _is_hum(LOWEST + key, self._recent[-1]):
+            # A pitch cannot sound twice, so a note that has been bent away from this one makes room.
+            for other in [other for other, note in self._notes.items() if note.on.pitch == LOWEST + key]:
+                self._decoder.drop(other)
+                events.append(self._end(other, time, emitted))
+            events.append(self._begin(change, time, emitted))
+        return events
+
+    def _reaches(self, note: _OpenNote, key: int) -> bool:
+        return abs(LOWEST + key - note.on.pitch) <= self._bend_range
+
+    def _follow(self, key: int, emitted: float) -> list[Event]:
+        """Bend a note, carry it through a slide, and begin another where it comes to rest out of reach."""
+        decoder, note = self._decoder, self._notes.get(key)
+        if note is None or not (note.bender or decoder.is_fading(key) or LOWEST + key != note.on.pitch):
+            return []
+        follower, offset, events = note.follower, note.follower.offset, []
+        for back in range(min(decoder.now - note.followed, PATH_FRAMES), 0, -1):
+            follower.process(self._recent[-back], decoder.now + 1 - back)
+        note.followed = decoder.now
+        if (fading := decoder.is_fading(key)) and follower.is_between_keys():
+            decoder.hold(key)
+        if not decoder.is_heard(key):
+            follower.offset = offset  # what it has just followed was some other sound
+            return []
+        if note.bender and (semitones := note.bender.process(follower)) is not None:
+            time = max(note.on.time, emitted - 2 * FRAME_SECONDS)
+            events.append(Bend(time, note.on.pitch, note.on.instrument, emitted, semitones))
+        note.lodged = 0 if fading or self._reaches(note, key) else note.lodged + 1
+        if fading and follower.has_left(key, self._recent[-1]) and decoder.move(key, follower.key):
+            self._notes[follower.key] = self._notes.pop(key)
+        elif note.lodged >= (_LODGED_FRAMES if follower.is_moving() else 1):
+            events += self._apply(decoder.renew(key), emitted)
+        return events
 
     def _begin(self, change: Change, time: float, emitted: float) -> NoteOn:
         age, pitch = max(1, round(self._decoder.now - change.time)), LOWEST + change.key
         since_onset = list(self._recent)[-age:]
         self._timbres.begin(change.key, since_onset)
         name = self.labeller.name(pitch, time, self._timbres.sound(change.key))
-        self.sounding[pitch] = NoteOn(time, pitch, name, emitted, velocity(change.key, since_onset))
-        if self._bends:
-            self._benders[pitch] = Bender(change.key, age, since_onset[-1])
-        return self.sounding[pitch]
+        on = NoteOn(time, pitch, name, emitted, velocity(change.key, since_onset))
+        follower = PitchFollower(change.key, self._decoder.now - age, since_onset[-1])
+        bender = Bender(self._bend_range) if self._bend_range else None
+        self._notes[change.key] = _OpenNote(on, follower, bender, self._decoder.now - 1)
+        return on
 
-    def _end(self, pitch: int, time: float, emitted: float) -> NoteOff:
-        on, sound = self.sounding.pop(pitch), self._timbres.end(pitch - LOWEST)
-        self._benders.pop(pitch, None)
-        self.labeller.learn(pitch, time, sound)
+    def _end(self, key: int, time: float, emitted: float) -> NoteOff:
+        on = self._notes.pop(key).on
+        timbre = self._timbres.end(on.pitch - LOWEST)
+        self.labeller.learn(on.pitch, time, timbre)
         if self._finished:
-            self._finished(on, sound)
-        return NoteOff(max(time, on.time), pitch, on.instrument, emitted)
+            self._finished(on, timbre)
+        return NoteOff(max(time, on.time), on.pitch, on.instrument, emitted)
 
 
 def _is_hum(pitch: int, frame: FrameAnalysis) -> bool:

@@ -1,18 +1,15 @@
-"""The stages that every frame goes through before a tracker: CQT, level, OST and ISA."""
+"""The stages that every frame goes through before it is tracked: CQT, level, OST and ISA."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.instruments import Instrument
-from ...core.kernels.compiler import f32, kernel
-from ..spectrum.cqt import BINS, BINS_PER_SEMITONE, SlidingCQT, Spectrum
+from ..spectrum.cqt import SlidingCQT, Spectrum
 from ..spectrum.level import Level
-from .isa import ISA, Evidence
+from .online_isa import ISA, Evidence
 from .ost import ENTROPY, GROUP, OST
 from .templates import templates
-
-HARMONIC_BINS = 12 * BINS_PER_SEMITONE * np.log2(np.arange(1, 25))
 
 
 class FrameEvidence(NamedTuple):
@@ -23,33 +20,28 @@ class FrameEvidence(NamedTuple):
     """The recent peak of `spectrum.fine`, against which all levels are judged."""
     shares: np.ndarray
     """OST's share for each pitch, and for noise last."""
-    evidence: Evidence
-    noise: np.ndarray
-    """ISA's background, relative to the peak."""
 
 
 class EvidenceExtractor:
+    """`process` takes a hop as far as OST. `explain` then runs ISA on the pitches that the caller finds worth it."""
+
     def __init__(self, instruments: tuple[Instrument, ...], cqt: SlidingCQT | None = None) -> None:
         self._cqt = cqt or SlidingCQT()
         self._ost = OST(entropy=ENTROPY, group=GROUP, passes=1)
         self._isa = ISA(templates(instruments))
         self._level = Level()
+        self._isa_peak = self._level.peak
 
     def process(self, hop: np.ndarray) -> FrameEvidence:
         spectrum = self._cqt.process(hop)
-        before, peak = self._level.peak, self._level.process(hop, spectrum.fine)
-        shares = self._ost.process(np.sqrt(spectrum.sharp))
-        evidence = self._isa.process(spectrum.fine / peak, shares, before / peak)
-        return FrameEvidence(spectrum, peak, shares, evidence, self._isa.noise)
+        peak = self._level.process(hop, spectrum.fine)
+        return FrameEvidence(spectrum, peak, self._ost.process(np.sqrt(spectrum.sharp)))
 
+    def explain(self, frame: FrameEvidence, proposals: np.ndarray, trust: np.ndarray | None = None) -> Evidence:
+        rescale, self._isa_peak = self._isa_peak / frame.peak, frame.peak
+        return self._isa.process(frame.spectrum.fine / frame.peak, proposals, rescale, trust)
 
-@kernel
-def deviation(fine: np.ndarray, position: np.ndarray, centre: float, reach: float) -> float:
-    """How many semitones the partials near those of pitch index `centre` lie above them, within ±`reach`."""
-    total, weight, width = f32(0), f32(1e-20), f32(reach * BINS_PER_SEMITONE)
-    for harmonic in range(4):
-        place = f32(1 + centre * BINS_PER_SEMITONE + HARMONIC_BINS[harmonic])
-        for b in range(max(0, int(place - width + 0.5)), min(BINS, int(place + width + 1.5))):
-            if abs(position[b] - place) < width:
-                total, weight = total + fine[b] * (position[b] - place), weight + fine[b]
-    return float(total / weight / BINS_PER_SEMITONE)
+    def skip(self, hop: np.ndarray) -> None:
+        """Take a hop that is known to hold nothing new."""
+        self._cqt.push(hop)
+        self._level.decay()

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ...core.kernels.arithmetic import fast_exp
-from ...core.kernels.compiler import f32, kernel
+from ...core.kernels.arithmetic import fast_exp, larger
+from ...core.kernels.compiler import f32, in_place, kernel
 from ...core.pitch import LOWEST, PITCHES
 from ..spectrum.cqt import BIN_PITCHES
 
@@ -48,12 +48,20 @@ class OST:
         if entropy:
             affinity = np.exp((cost.min(axis=1, keepdims=True) - cost) / entropy)
             self._affinity = np.ascontiguousarray(np.where(affinity > 1e-12, affinity, 0).T, np.float32)
+            self._even = np.ones(len(self._affinity), np.float32)
 
     def process(self, magnitudes: np.ndarray) -> np.ndarray:
         """The share of the spectrum that each column of the cost receives; the shares sum to one."""
         if self._entropy:
-            return _soft_transport(magnitudes, self._affinity, self._group / self._entropy, self._passes)
+            return self._soft_transport(magnitudes)
         return _hard_transport(magnitudes, self._cost, self._group, self._passes)
+
+    def _soft_transport(self, magnitudes: np.ndarray) -> np.ndarray:
+        shares = _expect_maximise(magnitudes, self._affinity, self._even, 1)
+        for _ in range(self._passes):
+            _reweigh(shares, self._group / self._entropy)
+            shares = _expect_maximise(magnitudes, self._affinity, shares, 1)
+        return shares
 
 
 class PLCA:
@@ -71,38 +79,41 @@ class PLCA:
         return self._activations
 
 
-@kernel
 def _expect_maximise(magnitudes: np.ndarray, by_note: np.ndarray, weights: np.ndarray, iterations: int) -> np.ndarray:
     """Divide each bin among the notes in proportion to weight × `by_note`, and sum what each note gets."""
-    shares, ratio, scale = (
-        weights.copy(),
-        np.empty(len(magnitudes), np.float32),
-        f32(1) / (magnitudes.sum() + f32(1e-20)),
-    )
+    shares = weights.copy()
+    _iterate(magnitudes, by_note, iterations, np.empty(len(magnitudes), np.float32), shares)
+    return shares
+
+
+@in_place
+def _iterate(
+    magnitudes: np.ndarray, by_note: np.ndarray, iterations: int, ratio: np.ndarray, shares: np.ndarray
+) -> None:
+    whole = f32(1e-20)
+    for b in range(len(ratio)):
+        whole += magnitudes[b]
     for _ in range(iterations):
-        ratio[:] = 1e-20
+        for b in range(len(ratio)):
+            ratio[b] = 1e-20
         for note in range(len(shares)):
             share = shares[note]
             for b in range(len(ratio)):
                 ratio[b] += share * by_note[note, b]
         for b in range(len(ratio)):
-            ratio[b] = scale * magnitudes[b] / ratio[b]
+            ratio[b] = magnitudes[b] / whole / ratio[b]
         for note in range(len(shares)):
             total = f32(0)
             for b in range(len(ratio)):
                 total += ratio[b] * by_note[note, b]
             shares[note] *= total
-    return shares
 
 
-@kernel
-def _soft_transport(magnitudes: np.ndarray, affinity: np.ndarray, strength: float, passes: int) -> np.ndarray:
-    shares = _expect_maximise(magnitudes, affinity, np.ones(len(affinity), np.float32), 1)
-    for _ in range(passes):
-        for note in range(len(shares)):
-            shares[note] = fast_exp(max(f32(-0.5 * strength) / np.sqrt(shares[note] + f32(1e-12)), f32(-30)))
-        shares = _expect_maximise(magnitudes, affinity, shares, 1)
-    return shares
+@in_place
+def _reweigh(shares: np.ndarray, strength: float) -> None:
+    """Turn each share into the weight that the group term's tangent gives its note."""
+    for note in range(len(shares)):
+        shares[note] = fast_exp(larger(f32(-0.5 * strength) / np.sqrt(shares[note] + f32(1e-12)), f32(-30)))
 
 
 @kernel

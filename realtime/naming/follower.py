@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.instruments import Instrument
-from ...core.kernels.compiler import kernel
+from ...core.kernels.arithmetic import within
+from ...core.kernels.compiler import f32, in_place
 from ...core.kernels.layers import layers
 from ...core.models.weights import load_weights
 from ...core.pitch import PITCHES
@@ -38,53 +39,49 @@ class TimbreFollower:
         self._points = np.zeros((PITCHES, len(weights["point.bias"])), np.float32)
         self._misfits = np.zeros((PITCHES, len(analysed)), np.float32)
         self._steps = np.full(PITCHES, STEPS)
-        self._open = np.zeros(PITCHES, bool)
+        self._open: set[int] = set()
         self._frames = 0
 
     def begin(self, index: int, since_onset: Sequence[FrameAnalysis]) -> None:
         self._memory[:, index] = self._points[index] = self._misfits[index] = self._steps[index] = 0
-        alone = np.arange(PITCHES) == index
-        for heard in since_onset[::-STRIDE][::-1][:_CATCH_UP_STEPS]:
-            self._step(heard, alone)
-        self._open[index] = True
+        for frame in since_onset[::-STRIDE][::-1][:_CATCH_UP_STEPS]:
+            self._step(frame, [index])
+        self._open.add(index)
 
-    def process(self, heard: FrameAnalysis) -> None:
+    def process(self, frame: FrameAnalysis) -> None:
         self._frames += 1
-        if self._frames % STRIDE == 0:
-            self._step(heard, self._open)
+        if self._frames % STRIDE == 0 and (young := [index for index in self._open if self._steps[index] < STEPS]):
+            self._step(frame, young)
 
     def sound(self, index: int) -> NoteTimbre:
         steps = int(self._steps[index])
         return NoteTimbre(self._points[index] / steps, self._misfits[index, self._columns] / steps, steps)
 
     def end(self, index: int) -> NoteTimbre:
-        self._open[index] = False
+        self._open.discard(index)
         return self.sound(index)
 
-    def _step(self, heard: FrameAnalysis, chosen: np.ndarray) -> None:
-        _listen(
-            heard.planes, heard.misfit, chosen, self._layers, self._memory, self._points, self._misfits, self._steps
-        )
+    def _step(self, frame: FrameAnalysis, chosen: list[int]) -> None:
+        indices = np.array(chosen, np.int64)
+        fresh = embed(frame.planes, indices, self._steps, self._layers, self._memory)
+        _accumulate(indices, fresh, frame.misfit, self._points, self._misfits, self._steps)
 
 
-@kernel
-def _listen(
-    planes: np.ndarray,
+@in_place
+def _accumulate(
+    indices: np.ndarray,
+    fresh: np.ndarray,
     misfit: np.ndarray,
-    chosen: np.ndarray,
-    packed: tuple,
-    memory: np.ndarray,
     points: np.ndarray,
     misfits: np.ndarray,
     steps: np.ndarray,
 ) -> None:
-    indices = np.flatnonzero(chosen & (steps < STEPS))
-    if len(indices):
-        fresh = embed(planes, indices, steps[indices] * float(STRIDE), packed, memory)
-        for i in range(len(indices)):
-            p = indices[i]
-            steps[p] += 1
-            for k in range(points.shape[1]):
-                points[p, k] += fresh[i, k]
-            for k in range(misfits.shape[1]):
-                misfits[p, k] += min(misfit[p, k], _WORST_MISFIT)
+    for row in range(len(indices)):
+        p, squares = indices[row], f32(1e-18)
+        steps[p] += 1
+        for k in range(points.shape[1]):
+            squares += fresh[row, k] * fresh[row, k]
+        for k in range(points.shape[1]):
+            points[p, k] += fresh[row, k] / np.sqrt(squares)
+        for k in range(misfits.shape[1]):
+            misfits[p, k] += within(misfit[p, k], f32(0), f32(_WORST_MISFIT))

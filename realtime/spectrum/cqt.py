@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ...core.kernels import fft
-from ...core.kernels.arithmetic import copy, fast_log
-from ...core.kernels.compiler import f32, kernel
+from ...core.kernels.arithmetic import fast_log, larger
+from ...core.kernels.compiler import f32, in_place
 from ...core.pitch import LOWEST, to_hz
 
 RATE = 16_000
@@ -19,7 +19,8 @@ BIN_PITCHES = LOWEST + (np.arange(BINS) - 1) / BINS_PER_SEMITONE
 TUNING_STEP = 1 / 12  # semitones between the kernel banks that following the tuning switches among
 FOLLOW_STEPS = 5
 
-_FIRST_PITCH = float(BIN_PITCHES[0])
+_FIRST_HZ = float(to_hz(BIN_PITCHES[0]))
+_BINS_PER_NAT = float(12 * BINS_PER_SEMITONE / np.log(2))
 _RAMP = np.arange(1024, dtype=np.float32)
 _PEAK_FROM_END = 0.25
 _KERNEL_FLOOR = 1.5e-3
@@ -41,8 +42,8 @@ class Spectrum:
     """Power under the short windows, of 40 down to 14 ms."""
     sharp: np.ndarray
     """`fine`, with each bin's power moved to its instantaneous frequency."""
-    position: np.ndarray
-    """Each bin's instantaneous frequency, as a fractional bin number."""
+    quick_sharp: np.ndarray
+    """`quick`, likewise. It shows a new note's pitch while the long windows still hold the last one."""
 
 
 def window(length: int) -> np.ndarray:
@@ -58,15 +59,16 @@ def _window_power() -> tuple[np.ndarray, np.ndarray]:
     return np.arange(length * padding // 2 + 1) / padding, np.abs(np.fft.rfft(window(length), length * padding)) ** 2
 
 
-def response(hz: np.ndarray) -> np.ndarray:
+def response(hz: np.ndarray, windows: np.ndarray = _LONG_WINDOWS) -> np.ndarray:
     """`fine` for steady sinusoids of unit amplitude at `hz`, shaped (*hz.shape, BINS)."""
-    cycles = np.abs(hz[..., None] - to_hz(BIN_PITCHES)) * _LONG_WINDOWS / RATE
+    cycles = np.abs(hz[..., None] - to_hz(BIN_PITCHES)) * windows / RATE
     return np.interp(cycles, *_window_power())
 
 
 @cache
-def _lobe_shares() -> np.ndarray:
-    return (1 / response(to_hz(BIN_PITCHES)).sum(axis=1)).astype(np.float32)
+def _lobe_shares(size: int) -> np.ndarray:
+    windows = _LONG_WINDOWS if size == _LONG_SIZE else _SHORT_WINDOWS
+    return (1 / response(to_hz(BIN_PITCHES), windows).sum(axis=1)).astype(np.float32)
 
 
 @lru_cache(maxsize=64)
@@ -99,64 +101,61 @@ class SlidingCQT:
         self._long = {step: _spectral_kernels(_LONG_SIZE, shift) for step, shift in shifts.items()}
         self._short = _spectral_kernels(_SHORT_SIZE, semitones)  # its lobes are too wide for a step to matter
         self._samples = np.zeros(_LONG_SIZE, np.float32)
-        self._out = np.zeros((4, BINS), np.float32)
-        self._spectrum = Spectrum(*self._out)
-        self._tables = fft.plan(_LONG_SIZE), fft.plan(_SHORT_SIZE), _lobe_shares()
+        self._latest = self._samples[-_SHORT_SIZE:]
+        self._spectrum = Spectrum(*np.zeros((4, BINS), np.float32))
+        self._centres = np.zeros(BINS, np.float32)
+        self._long_fft, self._short_fft = fft.RealFFT(_LONG_SIZE), fft.RealFFT(_SHORT_SIZE)
         self.step = 0
 
     def process(self, hop: np.ndarray) -> Spectrum:
         """Take exactly HOP float32 samples."""
-        first_bin = to_hz(_FIRST_PITCH + self._semitones + self.step * TUNING_STEP) * _LONG_SIZE / RATE
-        _transform(hop, self._samples, self._long[self.step], self._short, *self._tables, first_bin, self._out)
-        return self._spectrum
+        self.push(hop)
+        out, centres = self._spectrum, self._centres
+        first_bin = _FIRST_HZ * 2 ** ((self._semitones + self.step * TUNING_STEP) / 12) / RATE
+        _project(self._long_fft.process(self._samples), *self._long[self.step], out.fine, centres)
+        _reassign(out.fine, centres, first_bin * _LONG_SIZE, _lobe_shares(_LONG_SIZE), out.sharp)
+        _project(self._short_fft.process(self._latest), *self._short, out.quick, centres)
+        _reassign(out.quick, centres, first_bin * _SHORT_SIZE, _lobe_shares(_SHORT_SIZE), out.quick_sharp)
+        return out
+
+    def push(self, hop: np.ndarray) -> None:
+        """Take a hop whose own spectrum is not wanted."""
+        self._samples[:-HOP] = self._samples[HOP:]
+        self._samples[-HOP:] = hop
 
 
-@kernel
-def _transform(
-    hop: np.ndarray,
-    samples: np.ndarray,
-    long_kernels: tuple,
-    short_kernels: tuple,
-    long_plan: tuple,
-    short_plan: tuple,
-    lobe_shares: np.ndarray,
-    first_bin: float,
-    out: np.ndarray,
+@in_place
+def _project(
+    transform: np.ndarray,
+    starts: np.ndarray,
+    edges: np.ndarray,
+    real: np.ndarray,
+    imaginary: np.ndarray,
+    power: np.ndarray,
+    centres: np.ndarray,
 ) -> None:
-    copy(samples[HOP:].copy(), samples)
-    copy(hop, samples[-HOP:])
-    _project(fft.rfft(samples, long_plan), long_kernels, out[0], out[3])
-    _project(fft.rfft(samples[-_SHORT_SIZE:], short_plan), short_kernels, out[1], None)
-    _reassign(out[0], first_bin, lobe_shares, out[2], out[3])
-
-
-@kernel
-def _project(transform: tuple, kernels: tuple, power: np.ndarray, centre: np.ndarray | None) -> None:
-    """Each bin's power and, if wanted, its instantaneous frequency in FFT bins: Re(Σ ω K X / Σ K X)."""
-    x, y = transform
-    starts, edges, real, imaginary = kernels
+    """Each bin's power, and its instantaneous frequency in FFT bins: Re(Σ ω K X / Σ K X)."""
+    x, y = transform[0], transform[1]
     for b in range(BINS):
         re = im = re_slope = im_slope = f32(0)
         for k in range(np.uint64(edges[b + 1] - edges[b])):
             i, j = np.uint64(edges[b]) + k, np.uint64(starts[b]) + k
             u, v = real[i] * x[j] - imaginary[i] * y[j], real[i] * y[j] + imaginary[i] * x[j]
             re, im = re + u, im + v
-            if centre is not None:
-                re_slope, im_slope = re_slope + _RAMP[k] * u, im_slope + _RAMP[k] * v
+            re_slope, im_slope = re_slope + _RAMP[k] * u, im_slope + _RAMP[k] * v
         power[b] = re * re + im * im + f32(1e-24)
-        if centre is not None:
-            centre[b] = starts[b] + (re_slope * re + im_slope * im) / power[b]
+        centres[b] = starts[b] + (re_slope * re + im_slope * im) / power[b]
 
 
-@kernel
-def _reassign(power: np.ndarray, first_bin: float, shares: np.ndarray, sharp: np.ndarray, position: np.ndarray) -> None:
-    """`position` comes in FFT bins and leaves in CQT bins."""
-    sharp[:] = 1e-24
+@in_place
+def _reassign(power: np.ndarray, centres: np.ndarray, first_bin: float, shares: np.ndarray, sharp: np.ndarray) -> None:
+    """`centres` come in FFT bins and leave in CQT bins."""
     for b in range(BINS):
-        position[b] = f32(12 * BINS_PER_SEMITONE / np.log(2)) * fast_log(max(position[b] / f32(first_bin), f32(0.5)))
+        centres[b] = f32(_BINS_PER_NAT) * fast_log(larger(centres[b] / f32(first_bin), f32(0.5)))
+        sharp[b] = 1e-24
     for b in range(BINS):
-        if 0 <= position[b] < BINS - 1:
-            below = int(position[b])
-            part, mass = position[b] - below, power[b] * shares[below]
-            sharp[below] += (1 - part) * mass
+        if 0 <= centres[b] < BINS - 1:
+            below = np.int64(centres[b])
+            part, mass = centres[b] - f32(below), power[b] * shares[below]
+            sharp[below] += (f32(1) - part) * mass
             sharp[below + 1] += part * mass

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.kernels.compiler import kernel
+from ...core.kernels.compiler import in_place
 from .cqt import FRAME_SECONDS
 
 _DECAY = 10 ** (-0.15 * FRAME_SECONDS)  # 1.5 dB a second
@@ -16,26 +16,29 @@ class Level:
     """A clipped burst that is soon over, such as a plug being pulled, is forgotten: it would deafen the engine."""
 
     def __init__(self) -> None:
-        self.peak = _LEAST
-        self._burst = np.zeros(2)
-        """The frames until a burst is judged, and the peak before it."""
+        self.peak = self._before_burst = _LEAST
+        self._burst_frames_left = 0
 
     def process(self, hop: np.ndarray, power: np.ndarray) -> float:
-        self.peak = _follow(hop, power, self.peak, self._burst)
+        level = greatest(power)
+        if self._burst_frames_left:
+            self._burst_frames_left -= 1
+            if not self._burst_frames_left and level < self.peak / 1000:
+                self.peak = max(self._before_burst, min(self.peak / 100, _USUAL))
+        elif greatest(hop) > _CLIPPED:
+            self._burst_frames_left, self._before_burst = _BURST_FRAMES, self.peak
+        self.peak = max(level, self.peak * _DECAY, _LEAST)
         return self.peak
 
+    def decay(self) -> None:
+        self.peak = max(self.peak * _DECAY, _LEAST)
 
-@kernel
-def _follow(hop: np.ndarray, power: np.ndarray, peak: float, burst: np.ndarray) -> float:
-    level, clipped = 0.0, False
-    for value in power:
-        level = max(level, value)
-    for sample in hop:
-        clipped |= abs(sample) > _CLIPPED
-    if burst[0]:
-        burst[0] -= 1
-        if burst[0] == 0 and level < peak / 1000:
-            peak = max(burst[1], min(peak / 100, _USUAL))
-    elif clipped:
-        burst[0], burst[1] = _BURST_FRAMES, peak
-    return max(level, peak * _DECAY, _LEAST)
+
+@in_place
+def greatest(values: np.ndarray) -> float:
+    """The largest magnitude; on one frame, several times quicker than NumPy."""
+    found = 0.0
+    for i in range(len(values)):
+        if abs(values[i]) > found:
+            found = abs(values[i])
+    return found

@@ -4,7 +4,7 @@ from math import ceil, gcd
 
 import numpy as np
 
-from ...core.kernels.compiler import kernel
+from ...core.kernels.compiler import in_place
 from ...core.settings import LARGEST_SAMPLE
 
 _HALF_WIDTH = 16  # samples at the slower of the two rates: 1 ms at 16 kHz
@@ -40,7 +40,9 @@ class Resampler:
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Take mono samples and return the output that they complete."""
-        return self._convert(_block_dc(np.ascontiguousarray(samples, np.float32), self._pole, self._dc_state))
+        samples = np.array(samples, np.float32)
+        _block_dc(samples, self._pole, self._dc_state)
+        return self._convert(samples)
 
     def silence(self, count: int) -> np.ndarray:
         """Take `count` samples of true silence, whatever the input's DC offset was."""
@@ -51,14 +53,14 @@ class Resampler:
         origin = self.taken - len(self._history) + self._reach - 1
         self.taken += len(samples)
         total = max(0, -((self._reach - self.taken) * self._up // self._down))
-        out = _interpolate(recent, origin, self._taps, self._down, self._made, total)
+        out = np.empty(total - self._made, np.float32)
+        _interpolate(recent, origin, self._taps, self._down, self._made, out)
         self._made, self._history = total, recent[-len(self._history) :].copy()
         return out
 
 
-@kernel
-def _block_dc(samples: np.ndarray, pole: float, state: np.ndarray) -> np.ndarray:
-    out = np.empty(len(samples), np.float32)
+@in_place
+def _block_dc(samples: np.ndarray, pole: float, state: np.ndarray) -> None:
     before, level = state
     for i in range(len(samples)):
         sample = np.float64(samples[i])
@@ -68,19 +70,16 @@ def _block_dc(samples: np.ndarray, pole: float, state: np.ndarray) -> np.ndarray
         level = pole * level + (0.0 if np.isnan(step) else step)
         if abs(level) < 1e-15:  # denormal numbers are slow
             level = 0.0
-        before, out[i] = sample, level
+        before, samples[i] = sample, level
     state[0], state[1] = before, level
-    return out
 
 
-@kernel
-def _interpolate(recent: np.ndarray, origin: int, taps: np.ndarray, down: int, first: int, last: int) -> np.ndarray:
-    out = np.empty(last - first, np.float32)
-    for n in range(first, last):
+@in_place
+def _interpolate(recent: np.ndarray, origin: int, taps: np.ndarray, down: int, first: int, out: np.ndarray) -> None:
+    for n in range(first, first + len(out)):
         centre, phase = divmod(n * down, len(taps))
         weights, window = taps[phase], recent[centre - origin :]
         total = np.float32(0)
         for k in range(len(weights)):
             total += weights[k] * window[k]
         out[n - first] = total
-    return out

@@ -1,65 +1,48 @@
-"""Decide from the tracker's beliefs when notes begin and end."""
+"""Decide from the tracker's beliefs when notes begin and end. Times are in frames: frame t ends at t + 1."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiler import kernel
+from ...core.instruments import Instrument
+from ...core.kernels.arithmetic import fast_log, larger, within
+from ...core.kernels.compiler import f32, in_place, subroutine
 from ...core.pitch import LOWEST, PITCHES
 from ...core.settings import Settings
-from .network import AGES, Belief
+from .network import AGES, GLIDED, SOUNDS, Belief
+from .rules import Rules
 
-_SHORTEST_REPEAT = 5.5  # frames between two onsets of one pitch
+_SHORTEST_REPEAT = 5.5  # between two onsets of one pitch
 _SHORTEST_NOTE = 4.0
 _TWO_NOTES = 1.5
+_REACH = 2  # semitones over which a sound may be shared among keys, as it bends or lies between two
+_JOIN = 6.0  # a note that ends so near a neighbour's onset ends on it
+_SLIDE_FRAMES = 8  # for which a note that has just slid to a key is not asked to sound there
+_CLAIM_FRAMES = 6  # for which a key that seemed to begin is remembered
+_PARTIAL_INTERVALS = (12, 19, 24)
+_DOUBT_PER_SEMITONE, _MOST_DOUBT = 1.0, 5.0  # in log odds, outside the named instruments' ranges
 
-
-class Rules(NamedTuple):
-    """Thresholds are probabilities, and times are frames."""
-
-    earliest: float
-    """No younger note starts, however sure: its loudness and timbre are still unknown."""
-    wait: float
-    """The age from which `onset` decides whether a note starts."""
-    onset: float
-    haste: float
-    """How much more, or less, a note needs for each frame that it is younger than `wait`, in log odds."""
-    release: float
-    release_frames: float
-    rescue: float
-    """A pitch that sounds this surely for `rescue_frames` is a note, though no onset was heard."""
-    rescue_frames: float
-    ring: float
-    """How long a note is taken to last after it stops sounding surely."""
-
-
-_USUAL = Rules(
-    earliest=0, wait=6, onset=0.8, haste=1.5, release=0.4, release_frames=4, rescue=0.92, rescue_frames=18, ring=1
+_NOTHING, _ENDS, _STRUCK, _RESCUED = range(4)
+_KEY = np.dtype(
+    [
+        ("on", np.bool_),
+        ("onset", np.float64),  # the latest that has been dealt with
+        ("offset", np.float64),
+        ("doubt", np.float64),
+        ("sounding", np.float64),
+        ("begun", np.float64),  # the chance of an onset since `onset`
+        ("age", np.float64),
+        ("vagueness", np.float64),  # the age's standard deviation
+        ("began", np.float64),  # when its latest note seems to have begun, dealt with or not
+        ("unlikely", np.int64),  # frames since an onset was last likely
+        ("glided", np.float64),
+        ("faded", np.int64),  # frames for which the key itself has not sounded
+        ("quiet", np.int64),  # … and neither has a free key near it
+        ("loud", np.int64),  # frames for which it has surely sounded, though it is not on
+        ("due", np.int64),
+    ],
+    align=True,
 )
-
-
-def live_rules(settings: Settings) -> Rules:
-    """Set so that the median delay on real recordings stays within the latency.
-
-    When time is short, young onsets get the benefit of the doubt; one that is late anyway must still be sure.
-    More of that than at 20 ms would give mostly false notes.
-    """
-    if settings.latency < 45:
-        haste = np.interp(settings.latency, (20, 30, 35, 40, 45), (-0.66, -0.58, -0.41, -0.2, 0))
-        return _sensitive(_USUAL._replace(haste=float(haste)), settings)
-    wait = float(np.interp(settings.latency, (45, 60, 150), (3, 5.2, 14)))
-    return _sensitive(_USUAL._replace(earliest=wait - 2, wait=wait), settings)
-
-
-def file_rules(settings: Settings) -> Rules:
-    return _sensitive(_USUAL._replace(earliest=8, onset=0.73, release=0.62, release_frames=6, ring=3.5), settings)
-
-
-def _sensitive(rules: Rules, settings: Settings) -> Rules:
-    def shifted(probability: float) -> float:
-        return float(1 / (1 + (1 / probability - 1) * np.exp(5 * (settings.sensitivity - 0.5))))
-
-    return rules._replace(onset=shifted(rules.onset), release=shifted(rules.release), rescue=shifted(rules.rescue))
 
 
 class Change(NamedTuple):
@@ -67,94 +50,222 @@ class Change(NamedTuple):
     """The pitch's index."""
     on: bool
     time: float
-    """In frames: frame t ends at t + 1."""
+    glided_from: int | None = None
+    """The key whose note arrives here with no new attack. That key is now off, and gets no Change of its own."""
 
 
 class Decoder:
-    def __init__(self, rules: Rules, settings: Settings) -> None:
-        self._rules = np.array(rules, float)
-        self._limits = settings.lowest - LOWEST, settings.highest - LOWEST, settings.monophonic
-        self._state = np.zeros((PITCHES, 5))
-        self._state[:, _ONSET] = -AGES - _SHORTEST_REPEAT
-        self._changes = np.zeros((3 * PITCHES, 3))
+    """`orchestra` holds the instruments that the user has named, if any."""
+
+    def __init__(self, rules: Rules, settings: Settings, orchestra: tuple[Instrument, ...] = ()) -> None:
+        self._rules, self._monophonic = rules, settings.monophonic
+        self._packed_rules = np.array([rules], [(name, np.float64) for name in Rules._fields])
+        self._lowest, self._highest = settings.lowest - LOWEST, settings.highest - LOWEST
+        self._keys = np.zeros(PITCHES, _KEY)
+        self._keys["onset"] = -AGES - _SHORTEST_REPEAT
+        self._keys["unlikely"] = _CLAIM_FRAMES
+        if orchestra:
+            pitches = LOWEST + np.arange(PITCHES)
+            outside = np.min([np.maximum(model.low - pitches, pitches - model.high) for model in orchestra], axis=0)
+            self._keys["doubt"] = np.clip(_DOUBT_PER_SEMITONE * outside, 0, _MOST_DOUBT)
         self.now = 0
 
     def process(self, belief: Belief) -> list[Change]:
         self.now += 1
-        count = _decide(belief.sounding, belief.began, self.now, self._rules, self._limits, self._state, self._changes)
-        return (
-            [Change(int(index), bool(on), time) for index, on, time in self._changes[:count].tolist()] if count else []
+        keys = self._keys
+        _read(belief.pitches, belief.odds, self.now, self._lowest, self._highest, keys)
+        if not _find_due(self._packed_rules, keys):
+            return []
+        due = sorted(np.flatnonzero(keys["due"]).tolist(), key=lambda key: -keys[key]["begun"] - keys[key]["sounding"])
+        changes = [change for key in due if keys[key]["due"] != _ENDS for change in self._begin(key)]
+        return changes + [self._release(key) for key in due if keys[key]["due"] == _ENDS and keys[key]["on"]]
+
+    def is_heard(self, key: int) -> bool:
+        """Whether a note's sound is there in this frame."""
+        return self._keys[key]["quiet"] <= 0
+
+    def is_fading(self, key: int) -> bool:
+        """Whether the tracker does not hear a note on its key."""
+        return self._keys[key]["sounding"] < self._rules.release
+
+    def hold(self, key: int) -> None:
+        """Keep a note on for now, since its sound has been found off the key."""
+        self._keys[key]["quiet"] = min(0, self._keys[key]["quiet"])
+
+    def renew(self, key: int) -> Change:
+        """Begin a new note where one has slid to."""
+        self._keys[key]["onset"] = self.now - 1
+        return Change(key, True, self.now - 1, key)
+
+    def move(self, key: int, to: int) -> bool:
+        """Carry a note whose pitch is sliding over to another key, unless that is taken."""
+        old, new = self._keys[key], self._keys[to]
+        if new["on"] or not self._lowest <= to <= self._highest:
+            return False
+        old["on"], new["on"], new["onset"] = False, True, max(old["onset"], new["onset"])
+        new["faded"], new["quiet"], new["loud"] = 0, -_SLIDE_FRAMES, 0
+        return True
+
+    def drop(self, key: int) -> None:
+        """Turn a key off, since its note has been ended or refused elsewhere."""
+        self._end(key, self.now)
+
+    def _begin(self, key: int) -> list[Change]:
+        own, struck = self._keys[key], self._keys[key]["due"] == _STRUCK
+        timed = struck or own["begun"] > 0.2
+        age = max(0.0, own["age"] - self._rules.softness * own["vagueness"]) + 0.5
+        time = max(0.0, self.now - (age if timed else self._rules.rescue_frames + 3))
+        if self._is_echo(key, time):
+            return []
+        rival = self._rival(key)
+        if rival is not None and self._keeps_the_line(rival, key, time, struck=struck):
+            own["onset"] = time
+            return []
+        sliding_in = own["on"] and own["quiet"] < 0
+        source = self._glide_source(key) if own["glided"] > (0.2 if sliding_in else 0.5) or not timed else None
+        replaced = [other for other in self._near(key) if self._keys[other]["faded"] and other not in (source, rival)]
+        ended = dict.fromkeys([*replaced, *(other for other in (key, rival) if other is not None)])
+        changes = [self._end(other, time) for other in ended if self._keys[other]["on"] and other != source]
+        if source is not None:
+            time = self._end(source, time).time
+        free_from = self._keys["offset"].max() if self._monophonic else min(own["offset"], self.now - 1)
+        own["on"], own["onset"] = True, max(time, free_from)
+        own["faded"] = own["quiet"] = own["loud"] = 0
+        return [*changes, Change(key, True, float(own["onset"]), source)]
+
+    def _release(self, key: int) -> Change:
+        own = self._keys[key]
+        time = max(self.now - own["quiet"] + self._rules.ring, own["onset"] + _SHORTEST_NOTE)
+        followers = (self._keys[other]["onset"] for other in self._near(key))
+        joined = next(
+            (onset for onset in followers if abs(onset - time) < _JOIN and onset > own["onset"] + _JOIN), time
         )
+        return self._end(key, min(self.now, joined))
+
+    def _end(self, key: int, time: float) -> Change:
+        own = self._keys[key]
+        own["on"], own["offset"], own["loud"] = False, max(time, own["onset"] + 1), 0
+        return Change(key, False, float(own["offset"]))
+
+    def _near(self, key: int) -> list[int]:
+        """The other keys within reach that are on."""
+        others = range(max(0, key - _REACH), min(PITCHES, key + _REACH + 1))
+        return [other for other in others if other != key and self._keys[other]["on"]]
+
+    def _is_echo(self, key: int, time: float) -> bool:
+        """A sound between two keys raises both. The second counts only if the two together are too sure for one."""
+        own = self._keys[key]
+        for other in (self._keys[other] for other in self._near(key) if abs(other - key) == 1):
+            together = abs(time - other["onset"]) < _SHORTEST_NOTE + 2
+            if together and own["sounding"] + other["sounding"] < _TWO_NOTES and other["sounding"] > self._rules.echo:
+                return True
+        return False
+
+    def _rival(self, key: int) -> int | None:
+        """The other note that is on, where only one may be."""
+        others = np.flatnonzero(self._keys["on"]).tolist() if self._monophonic else []
+        return next((other for other in others if other != key), None)
+
+    def _keeps_the_line(self, rival: int, key: int, time: float, *, struck: bool) -> bool:
+        as_fresh = time - self._keys[rival]["onset"] < _SHORTEST_REPEAT
+        return (as_fresh or not struck) and self._keys[rival]["sounding"] >= 0.7 * self._keys[key]["sounding"]
+
+    def _glide_source(self, key: int) -> int | None:
+        """The note that has moved here: the key's own if it was carried over, or a near one that is giving way."""
+        if self._keys[key]["on"]:
+            return key
+        yielding = [
+            other for other in self._near(key) if self._keys[other]["sounding"] < self._keys[key]["sounding"] - 0.1
+        ]
+        return min(yielding, key=lambda other: self._keys[other]["sounding"], default=None)
 
 
-_ON, _ONSET, _OFFSET, _QUIET, _LOUD = range(5)
+@in_place
+def _read(pitches: np.ndarray, odds: np.ndarray, now: int, lowest: int, highest: int, keys: np.ndarray) -> None:
+    for p in range(PITCHES):
+        keys[p].sounding = keys[p].begun = 0
+        keys[p].unlikely += 1
+    for row in range(len(pitches)):
+        key, begun, age, square = keys[pitches[row]], 1e-9, 0.0, 0.0
+        if lowest <= pitches[row] <= highest:
+            for frames in range(AGES):
+                if frames + 1 <= now - key.onset - _SHORTEST_REPEAT:
+                    begun, age = begun + odds[row, frames], age + frames * odds[row, frames]
+                    square += frames * frames * odds[row, frames]
+            key.sounding, key.begun, key.age, key.glided = odds[row, SOUNDS], begun, age / begun, odds[row, GLIDED]
+            key.vagueness = np.sqrt(larger(0.0, square / begun - key.age * key.age))
+            key.began = now - key.age if begun > 0.1 else key.onset
+            if begun > 0.6:
+                key.unlikely = 0
 
 
-@kernel
-def _end(p: int, time: float, state: np.ndarray, changes: np.ndarray, count: int) -> int:
-    state[p, _ON], state[p, _OFFSET], state[p, _LOUD] = 0, max(time, state[p, _ONSET] + 1), 0
-    changes[count] = float(p), 0.0, state[p, _OFFSET]
-    return count + 1
+@subroutine
+def _log_odds(chance: float) -> float:
+    chance = within(chance, 1e-6, 0.9995)
+    return fast_log(f32(chance / (1 - chance)))
 
 
-@kernel
-def _is_echo(p: int, time: float, sounding: np.ndarray, state: np.ndarray) -> bool:
-    """A sound between two semitones may raise both. The second counts only if the two together are too sure for one."""
+@subroutine
+def _is_partial(keys: np.ndarray, p: int) -> bool:
+    found = False
+    for interval in _PARTIAL_INTERVALS:
+        if p >= interval:
+            lower = keys[p - interval]
+            found |= lower.sounding > keys[p].sounding and abs(lower.began - keys[p].began) < _SHORTEST_NOTE
+    return found
+
+
+@subroutine
+def _is_struck(keys: np.ndarray, p: int, rules: np.void) -> bool:
+    """A pitch between two keys divides its chance between them; the likelier one gets both parts."""
+    key, shared, contested = keys[p], 0.0, False
     for other in (p - 1, p + 1):
-        together = 0 <= other < PITCHES and state[other, _ON] and abs(time - state[other, _ONSET]) < _SHORTEST_NOTE
-        if together and sounding[p] + sounding[other] < _TWO_NOTES and sounding[other] > 0.3:
-            return True
-    return False
+        if 0 <= other < PITCHES:
+            contested |= keys[other].unlikely < _CLAIM_FRAMES and not keys[other].on
+            if keys[other].begun <= key.begun and abs(keys[other].age - key.age) < _SHORTEST_NOTE:
+                shared = larger(shared, keys[other].begun)
+    if contested and key.age < rules.settled:
+        return False
+    chance = key.begun + shared if key.age >= rules.settled else key.begun
+    needed = _log_odds(rules.onset) + rules.haste * larger(0.0, rules.wait - key.age) + key.doubt
+    if key.on:
+        needed += rules.repeat_cost
+    if _is_partial(keys, p):
+        needed += rules.partial_cost
+    return key.age >= rules.earliest and _log_odds(chance) > needed
 
 
-@kernel
-def _decide(
-    sounding: np.ndarray,
-    began: np.ndarray,
-    now: int,
-    rules: np.ndarray,
-    limits: tuple,
-    state: np.ndarray,
-    changes: np.ndarray,
-) -> int:
-    earliest, wait, onset, haste, release, release_frames, rescue, rescue_frames, ring = rules
-    lowest, highest, monophonic = limits
-    count = 0
-    for p in range(lowest, highest + 1):
-        if sounding[p] == 0 and not state[p, _ON]:
-            state[p, _LOUD] = 0
-            continue
-        mass, age = 1e-9, 0.0
-        for a in range(int(min(AGES, now - state[p, _ONSET] - _SHORTEST_REPEAT))):
-            mass, age = mass + began[p, a], age + a * began[p, a]
-        age /= mass
-        state[p, _QUIET] = state[p, _QUIET] + 1 if sounding[p] < release else 0
-        state[p, _LOUD] = state[p, _LOUD] + 1 if sounding[p] > rescue and not state[p, _ON] else 0
-        struck = age >= earliest and mass / (1 - min(mass, 0.9995)) > onset / (1 - onset) * np.exp(
-            haste * max(0, wait - age)
-        )
-        if struck or state[p, _LOUD] >= rescue_frames:
-            time = max(0, now - age - 0.5 if struck or mass > 0.2 else now - rescue_frames - 3)
-            if _is_echo(p, time, sounding, state):
-                continue
-            rival = int(np.argmax(state[:, _ON])) if monophonic else p
-            if rival != p and state[rival, _ON]:
-                as_fresh = time - state[rival, _ONSET] < _SHORTEST_REPEAT
-                if (as_fresh or not struck) and sounding[rival] >= 0.7 * sounding[p]:
-                    state[p, _ONSET] = time
-                    continue
-            if state[rival, _ON]:
-                count = _end(rival, time, state, changes, count)
-            time = max(time, state[:, _OFFSET].max() if monophonic else min(state[p, _OFFSET], now - 1))
-            state[p, _ON], state[p, _ONSET], state[p, _QUIET], state[p, _LOUD] = 1, time, 0, 0
-            changes[count] = float(p), 1.0, float(time)
-            count += 1
-        elif state[p, _ON] and state[p, _QUIET] >= release_frames:
-            count = _end(
-                p,
-                max(min(now, now - release_frames + ring), min(now, state[p, _ONSET] + _SHORTEST_NOTE)),
-                state,
-                changes,
-                count,
+@subroutine
+def _spare_sound(keys: np.ndarray, p: int, reach: int) -> float:
+    """How surely the keys near this one sound without being notes."""
+    total = 0.0
+    for other in range(p - reach, p + reach + 1):
+        if 0 <= other < PITCHES and other != p and not keys[other].on:
+            total += keys[other].sounding
+    return total
+
+
+@in_place
+def _find_due(packed_rules: np.ndarray, keys: np.ndarray) -> bool:
+    """Advance each key's counts, and mark those whose notes should begin or end."""
+    rules, any_due = packed_rules[0], False
+    for p in range(PITCHES):
+        key = keys[p]
+        key.due = _NOTHING
+        if key.on:
+            key.faded = key.faded + 1 if key.sounding < rules.release else 0
+            supported = key.sounding + _spare_sound(keys, p, np.int64(_REACH)) >= rules.release
+            key.quiet = 0 if supported and key.quiet >= 0 else key.quiet + 1
+            key.due = _ENDS if key.quiet >= rules.release_frames else _NOTHING
+        else:
+            leads = key.sounding > 0.45
+            sure = (
+                leads
+                and _log_odds(key.sounding + _spare_sound(keys, p, np.int64(1))) > _log_odds(rules.rescue) + key.doubt
             )
-    return count
+            key.loud = key.loud + 1 if sure else 0
+            key.due = _RESCUED if key.loud >= rules.rescue_frames else _NOTHING
+        if key.begun > 0.1 and _is_struck(keys, p, rules):
+            key.due = _STRUCK
+        any_due |= key.due != _NOTHING
+    return any_due

@@ -6,9 +6,10 @@ from ...core.instruments import Instrument
 from ...core.pitch import PITCHES
 from ..evidence.extractor import FrameEvidence
 from ..evidence.isa import NOTE_COST
+from ..evidence.online_isa import Evidence
 from ..evidence.ost import ENTROPY, GROUP, OST, PLCA
 from ..evidence.templates import pitch_templates
-from .network import AGES, Belief
+from .network import NO_ONSET, OUTPUTS, SOUNDS, Belief
 
 THRESHOLDS = {"ost": 0.1, "ost-e": 0.07, "ost-g": 0.14, "ost-eg": 0.14, "plca": 0.08, "isa": 0.15}
 
@@ -28,9 +29,11 @@ class Hysteresis:
     def process(self, activations: np.ndarray) -> Belief:
         needed = self._threshold * np.where(self._held >= self._wait, _RELEASE, 1)
         self._held = np.where(activations > needed, self._held + 1, 0)
-        sounding = self._held >= self._wait
-        began = sounding[:, None] & (self._held[:, None] + _RISE_FRAMES == np.arange(AGES))
-        return Belief(sounding.astype(np.float32), began.astype(np.float32))
+        pitches = np.flatnonzero(self._held >= self._wait)
+        odds = np.zeros((len(pitches), OUTPUTS), np.float32)
+        odds[np.arange(len(pitches)), np.minimum(self._held[pitches] + _RISE_FRAMES, NO_ONSET)] = 1
+        odds[:, SOUNDS] = 1
+        return Belief(pitches, odds)
 
 
 class Activations:
@@ -45,11 +48,11 @@ class Activations:
             else OST(entropy=ENTROPY * ("e" in form), group=GROUP * ("g" in form))
         )
 
-    def process(self, frame: FrameEvidence) -> np.ndarray:
+    def process(self, frame: FrameEvidence, evidence: Evidence) -> np.ndarray:
         magnitudes = np.sqrt(frame.spectrum.fine)
         if magnitudes.max() < _LEAST_CLARITY * np.median(magnitudes):
             return np.zeros(PITCHES)
         if self._method == "isa":
-            return np.exp(frame.evidence.power / 2) * (frame.evidence.gain > 2 * NOTE_COST)
+            return np.exp(evidence.power / 2) * (evidence.gain > 2 * NOTE_COST)
         shares = self._solver.process(magnitudes if self._method == "plca" else np.sqrt(frame.spectrum.sharp))
         return shares[:PITCHES] * (magnitudes.max() / frame.peak**0.5) ** _LOUDNESS_EXPONENT

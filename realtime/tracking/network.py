@@ -1,177 +1,178 @@
-"""The learned tracker's networks. All their weights are shared by every pitch.
+"""The learned tracker. A cell is one watched pitch in one frame, and all cells share the weights.
 
-A tiny scout looks at all 88 pitches. Only those that it finds plausible go through the recurrent network,
-which says whether each is sounding and how many frames ago it began. For files, a second recurrent network
-reads the first one's states backwards in time and answers again.
+A cell's inputs go through a stack of blocks. In each, the cell keeps a gated running mean of its own past, and hears
+from the cells of the same frame that could explain its partials, or whose partials it could explain. The last block
+says whether the pitch is sounding, how many frames ago it began, and whether by a glide. For files, two more blocks
+run backwards in time and answer again.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.arithmetic import copy, fast_exp, sigmoid
-from ...core.kernels.compiler import f32, kernel
-from ...core.kernels.layers import TILE_ROWS, beside, dense, layers, lstm_step
+from ...core.kernels.arithmetic import copy, fast_exp, larger, sigmoid
+from ...core.kernels.compiler import f32, in_place
+from ...core.kernels.layers import TILE_ROWS, dense, layers
 from ...core.models.weights import Weights
 from ...core.pitch import PITCHES
-from .features import ENTRIES, POLYPHONY, SCOUT_VIEW, SOUNDING, STARTING, TRACKER_VIEW, gather
+from .views import TRACKER_VIEW, gather
 
 AGES = 20
-"""The frames for which an onset is remembered. The outputs are these ages, "no onset", and "sounding"."""
-WATCHED = 20
-"""The most pitches that go through the recurrent network in one frame."""
+"""The frames for which an onset is remembered."""
+NO_ONSET, SOUNDS, GLIDED, OUTPUTS = range(AGES, AGES + 4)
+"""The outputs after the ages."""
+WIDTH, MEMORY, MESSAGE = 96, 64, 16
+FORWARDS, BACKWARDS = ("past1", "past2", "past3"), ("future1", "future2")
 
-_PLAUSIBLE, _IMPLAUSIBLE, _PATIENCE = 0.45, 0.2, 0.8
-
-Trace = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""The watched pitches of one frame, their states, and every pitch's chance of sounding."""
+_HEARD_FROM = {**dict.fromkeys((-12, -2, -1, 1, 2, 12), 8), **dict.fromkeys((-28, -24, -19, -7, -5, 7, 19, 24), 4)}
+INTERVALS, NUMBERS_HEARD = np.array(list(_HEARD_FROM)), np.array(list(_HEARD_FROM.values()))
+"""The cells that a cell hears from, and how much of each one's message."""
+NEIGHBOURS_AT = WIDTH + MEMORY
+POOL_AT = NEIGHBOURS_AT + int(NUMBERS_HEARD.sum())
+CONTEXT = POOL_AT + MESSAGE
+POOLING = 0.25
 
 
 class Belief(NamedTuple):
-    """Probabilities for each pitch, valid until the next frame."""
+    """Probabilities for each watched pitch of one frame."""
 
-    sounding: np.ndarray
-    began: np.ndarray
-    """That the latest note began so many frames ago, (PITCHES, AGES)."""
-
-
-def _memory(lstm: np.ndarray) -> np.ndarray:
-    """Hidden and cell states for each pitch."""
-    return np.zeros((2, PITCHES, lstm.shape[0] * lstm.shape[2] // 4), np.float32)
+    pitches: np.ndarray
+    """Their indices, rising. Any other pitch is silent."""
+    odds: np.ndarray
+    """A row for each: that its latest note began each of AGES frames ago, then NO_ONSET, SOUNDS and GLIDED."""
 
 
-def _no_belief() -> Belief:
-    return Belief(np.zeros(PITCHES, np.float32), np.zeros((PITCHES, AGES), np.float32))
+SILENCE = Belief(np.zeros(0, np.int64), np.zeros((0, OUTPUTS), np.float32))
+
+
+class Trace(NamedTuple):
+    """What hindsight needs of one frame."""
+
+    belief: Belief
+    cells: np.ndarray
+
+
+NO_CELLS = np.zeros((0, WIDTH), np.float32)
+
+
+class _Block:
+    def __init__(self, weights: Weights, name: str) -> None:
+        self._gates, self._mix, self._change = layers(weights, f"{name}_gates", f"{name}_mix", f"{name}_change")
+        self._memory = np.zeros((PITCHES, MEMORY), np.float32)
+        self._watched = np.full(PITCHES, -1)
+
+    def process(self, cells: np.ndarray, pitches: np.ndarray, edges: np.ndarray) -> None:
+        """Change the cells of some frames in place. Frame t has the rows from edges[t] to edges[t + 1]."""
+        context = np.empty((len(cells), CONTEXT), np.float32)
+        context[edges[-1] :] = 0
+        gather_context(cells, dense(cells, self._gates, False), pitches, edges, self._memory, self._watched, context)
+        cells += dense(dense(context, self._mix, True), self._change, False)
+
+    def forget(self) -> None:
+        self._watched.fill(-1)
 
 
 class Network:
-    """The causal networks. After `process`, `trace` holds what Hindsight needs of the frame."""
+    """The causal network."""
 
     def __init__(self, weights: Weights) -> None:
-        self._scout = layers(weights, "scout1", "scout2", "scout3")
-        self._layers = layers(weights, "input1", "input2", "forwards", "merge", "answer")
-        self._belief = _no_belief()
-        summary = np.zeros((PITCHES, len(weights["input2.bias"]) + len(weights["merge.bias"])), np.float32)
-        self._state = np.zeros(PITCHES, np.float32), _memory(self._layers[2]), summary, *self._belief
+        self._input1, self._input2, self._answer = layers(weights, "input1", "input2", "answer")
+        self._blocks = [_Block(weights, name) for name in FORWARDS]
+        self._rows, self._edges = np.zeros(PITCHES, np.int64), np.zeros(2, np.int64)
 
-    def process(self, planes: np.ndarray) -> Belief:
-        _advance(planes, self._scout, self._layers, SCOUT_VIEW, TRACKER_VIEW, self._state)
-        return self._belief
-
-    @property
-    def trace(self) -> Trace:
-        pitches = self._state[0].nonzero()[0]
-        return pitches, self._state[2][pitches], self._belief.sounding.copy()
-
-
-def hindsight(weights: Weights, traces: list[Trace]) -> list[Belief]:
-    """A belief for each trace, given those after it too. The last half second's are less sure."""
-    packed = layers(weights, "backwards", "remerge", "reanswer")
-    memory, beliefs = _memory(packed[0]), [_no_belief() for _ in traces]
-    for (pitches, summary, causal), belief in zip(reversed(traces), reversed(beliefs)):
-        _look_back(pitches, summary, packed, memory, *belief)
-        # Looking back, being watched seems like sounding; the causal belief has no such bias.
-        belief.sounding[:] = (belief.sounding + causal) / 2
-    return beliefs
+    def process(self, planes: np.ndarray, pitches: np.ndarray) -> Trace:
+        count = self._edges[1] = len(pitches)
+        if not count:
+            for block in self._blocks:
+                block.forget()
+            return Trace(SILENCE, NO_CELLS)
+        self._rows[:count] = pitches
+        inputs = gather(planes, TRACKER_VIEW, self._rows[: _whole_tiles(count)])
+        cells = dense(dense(inputs, self._input1, True), self._input2, False)
+        for block in self._blocks:
+            block.process(cells, pitches, self._edges)
+        return Trace(Belief(pitches, _odds(dense(cells, self._answer, False), count)), cells[:count])
 
 
-@kernel
-def scout(planes: np.ndarray, packed: tuple, view: np.ndarray) -> None:
-    """Fill in the scout's planes."""
-    logits = dense(
-        dense(dense(gather(planes, view, np.arange(PITCHES)), packed[0], True), packed[1], True), packed[2], False
-    )
-    for p in range(PITCHES):
-        planes[SOUNDING + p], planes[STARTING + p] = sigmoid(logits[p, 0]), sigmoid(logits[p, 1])
-    planes[POLYPHONY] = min(1, planes[SOUNDING : SOUNDING + PITCHES].sum() / 16)
-    planes[ENTRIES] = min(1, planes[STARTING : STARTING + PITCHES].sum() / 16)
+class Hindsight:
+    def __init__(self, weights: Weights) -> None:
+        self._blocks = [_Block(weights, name) for name in BACKWARDS]
+        [self._answer] = layers(weights, "second_answer")
+
+    def process(self, traces: Sequence[Trace]) -> list[Belief]:
+        """A belief for each frame, given those after it too. The last half second's are less sure."""
+        backwards = traces[::-1]
+        edges = np.cumsum([0, *(len(trace.cells) for trace in backwards)])
+        pitches = np.concatenate([SILENCE.pitches, *(trace.belief.pitches for trace in backwards)])
+        padding = np.zeros((_whole_tiles(len(pitches)) - len(pitches), WIDTH), np.float32)
+        cells = np.concatenate([*(trace.cells for trace in backwards), padding])
+        for block in self._blocks:
+            block.forget()
+            block.process(cells, pitches, edges)
+        odds = _odds(dense(cells, self._answer, False), len(pitches))
+        spans = zip(edges.tolist(), edges[1:].tolist())
+        return [Belief(pitches[first:last], odds[first:last]) for first, last in spans][::-1]
 
 
-@kernel
-def attention(before: float, claim: float) -> float:
-    """A running mean of a pitch's claim to be a note, or 0 while it is not worth watching."""
-    if claim > _PLAUSIBLE:
-        before = max(before, 0.5)
-    now = _PATIENCE * before + (1 - _PATIENCE) * claim
-    return now if before and now > _IMPLAUSIBLE else 0.0
+def _whole_tiles(rows: int) -> int:
+    return rows + -rows % TILE_ROWS
 
 
-@kernel
-def _whole_tiles(pitches: np.ndarray) -> np.ndarray:
-    """The pitches, with the last one repeated up to a multiple of TILE_ROWS."""
-    rows = np.full(len(pitches) + -len(pitches) % TILE_ROWS, pitches[-1])
-    copy(pitches, rows)
-    return rows
-
-
-@kernel
-def _rows(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    out = np.empty((len(rows), matrix.shape[1]), np.float32)
-    for i in range(len(rows)):
-        copy(matrix[rows[i]], out[i])
-    return out
-
-
-@kernel
-def _recur(inputs: np.ndarray, packed: np.ndarray, memory: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Step the LSTM of these pitches and return its output. All other pitches forget."""
-    hidden, cell = _rows(memory[0], rows), _rows(memory[1], rows)
-    lstm_step(inputs, packed, hidden, cell)
-    memory.fill(0)
-    for i in range(len(rows)):
-        copy(hidden[i], memory[0, rows[i]])
-        copy(cell[i], memory[1, rows[i]])
-    return hidden
-
-
-@kernel
-def _believe(logits: np.ndarray, pitches: np.ndarray, sounding: np.ndarray, began: np.ndarray) -> None:
-    for i in range(len(pitches)):
-        p, total = pitches[i], f32(1)
-        for age in range(AGES):
-            began[p, age] = fast_exp(min(logits[i, age] - logits[i, AGES], f32(40)))
-            total += began[p, age]
-        for age in range(AGES):
-            began[p, age] /= total
-        sounding[p] = sigmoid(logits[i, AGES + 1])
-
-
-@kernel
-def _advance(
-    planes: np.ndarray, scout_layers: tuple, packed: tuple, scout_view: np.ndarray, view: np.ndarray, state: tuple
+@in_place
+def gather_context(
+    cells: np.ndarray,
+    gates: np.ndarray,
+    pitches: np.ndarray,
+    edges: np.ndarray,
+    memory: np.ndarray,
+    watched: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    watch, memory, summary, sounding, began = state
-    scout(planes, scout_layers, scout_view)
-    claim = np.empty(PITCHES, np.float32)
-    for p in range(PITCHES):
-        claim[p] = max(planes[SOUNDING + p], planes[STARTING + p], sounding[p])
-        watch[p] = attention(watch[p], claim[p])
-    pitches = np.flatnonzero(watch)
-    for _ in range(len(pitches) - WATCHED):
-        weakest = pitches[np.argmin(claim[pitches])]
-        watch[weakest], claim[weakest] = 0, 2
-    pitches = np.flatnonzero(watch)
-    sounding.fill(0)
-    began.fill(0)
-    if len(pitches) == 0:
-        memory.fill(0)
-        return
-    rows = _whole_tiles(pitches)
-    seen = dense(dense(gather(planes, view, rows), packed[0], True), packed[1], True)
-    merged = dense(beside(seen, _recur(seen, packed[2], memory, rows)), packed[3], True)
-    _believe(dense(merged, packed[4], False), pitches, sounding, began)
-    for i in range(len(pitches)):
-        copy(seen[i], summary[pitches[i]])
-        copy(merged[i], summary[pitches[i], seen.shape[1] :])
+    """For each cell: itself, its memory, its neighbours' messages, and the sum of all the frame's messages.
+
+    A row of `gates` holds the logits of how much to keep, what to remember, and the message. `watched` holds each
+    pitch's row in the latest frame, or -1; a pitch that was not watched then starts with no memory.
+    """
+    for frame in range(len(edges) - 1):
+        for row in range(edges[frame], edges[frame + 1]):
+            own, remembered, kept = gates[row], memory[pitches[row]], f32(watched[pitches[row]] >= 0)
+            for k in range(MEMORY):
+                remembered[k] = own[MEMORY + k] + sigmoid(own[k]) * (kept * remembered[k] - own[MEMORY + k])
+                out[row, WIDTH + k] = remembered[k]
+            copy(cells[row], out[row])
+        for p in range(PITCHES):
+            watched[p] = -1
+        for row in range(edges[frame], edges[frame + 1]):
+            watched[pitches[row]] = row
+        for row in range(edges[frame], edges[frame + 1]):
+            heard, at = out[row], NEIGHBOURS_AT
+            for k in range(NEIGHBOURS_AT, CONTEXT):
+                heard[k] = 0
+            for which in range(len(INTERVALS)):
+                other = pitches[row] + INTERVALS[which]
+                if 0 <= other < PITCHES and watched[other] >= 0:
+                    for k in range(NUMBERS_HEARD[which]):
+                        heard[at + k] = gates[watched[other], 2 * MEMORY + k]
+                at += NUMBERS_HEARD[which]
+            for other in range(edges[frame], edges[frame + 1]):
+                for k in range(MESSAGE):
+                    heard[POOL_AT + k] += f32(POOLING) * larger(gates[other, 2 * MEMORY + k], f32(0))
 
 
-@kernel
-def _look_back(
-    pitches: np.ndarray, summary: np.ndarray, packed: tuple, memory: np.ndarray, sounding: np.ndarray, began: np.ndarray
-) -> None:
-    if len(pitches) == 0:
-        memory.fill(0)
-        return
-    inputs = _rows(summary, _whole_tiles(np.arange(len(pitches))))
-    merged = dense(beside(inputs, _recur(inputs, packed[0], memory, _whole_tiles(pitches))), packed[1], True)
-    _believe(dense(merged, packed[2], False), pitches, sounding, began)
+def _odds(logits: np.ndarray, count: int) -> np.ndarray:
+    odds = np.empty((count, OUTPUTS), np.float32)
+    _normalise(logits, odds)
+    return odds
+
+
+@in_place
+def _normalise(logits: np.ndarray, odds: np.ndarray) -> None:
+    for row in range(len(odds)):
+        total = f32(0)
+        for age in range(AGES + 1):
+            odds[row, age] = fast_exp(logits[row, age] - logits[row, NO_ONSET])
+            total += odds[row, age]
+        for age in range(AGES + 1):
+            odds[row, age] /= total
+        odds[row, SOUNDS], odds[row, GLIDED] = sigmoid(logits[row, SOUNDS]), sigmoid(logits[row, GLIDED])

@@ -9,14 +9,16 @@ from ...core.errors import require_range
 from ...core.instruments import Instrument, shipped
 from ...core.models.weights import load_weights
 from ...core.pitch import from_hz
-from ...core.settings import HIGHEST_RATE, LOWEST_RATE, Settings
-from ..evidence.extractor import EvidenceExtractor
+from ...core.settings import DRUMS, HIGHEST_RATE, LOWEST_RATE, Settings
 from ..spectrum.cqt import FOLLOW_STEPS, FRAME_SECONDS, HOP, RATE, TUNING_STEP, SlidingCQT
 from ..spectrum.downmix import Downmix
 from ..spectrum.resample import Resampler
-from .features import Features
+from .features import FLUX, HINTS
+from .front_end import FrontEnd
+from .hints import hints_for
 from .hysteresis import THRESHOLDS, Activations, Hysteresis
-from .network import Belief, Network
+from .network import NO_CELLS, Belief, Network
+from .rest import Rest
 from .tuning import TuningFollower
 
 _TAIL_SECONDS = 0.25
@@ -24,10 +26,12 @@ _SHORTEST_CLIP = 0.04
 
 
 class FrameAnalysis(NamedTuple):
-    """One frame. `belief` and `misfit` are valid until the next."""
+    """One frame. `misfit` is valid until the next."""
 
     planes: np.ndarray
     belief: Belief
+    cells: np.ndarray
+    """The network's state for each watched pitch, which hindsight starts from."""
     misfit: np.ndarray
     """ISA's cost for each pitch and each of `PitchTracker.instruments`."""
     quick: np.ndarray
@@ -39,16 +43,25 @@ class FrameAnalysis(NamedTuple):
     """The seconds of input that it took to complete the frame."""
 
 
+def named(settings: Settings, orchestra: tuple[Instrument, ...]) -> tuple[Instrument, ...]:
+    """The orchestra, if it is what the user says is playing."""
+    return orchestra if set(settings.instruments) - {DRUMS} else ()
+
+
 class PitchTracker:
-    def __init__(self, rate: int, settings: Settings, orchestra: tuple[Instrument, ...]) -> None:
+    """Unless the settings fix the tuning, it is followed, from `semitones` above A = 440 Hz if that is known."""
+
+    def __init__(
+        self, rate: int, settings: Settings, orchestra: tuple[Instrument, ...], semitones: float | None = None
+    ) -> None:
         require_range("the sample rate", rate, LOWEST_RATE, HIGHEST_RATE, "Hz")
         self._rate = rate = round(rate)
         self._downmix, self._resampler = Downmix(rate), Resampler(rate, RATE)
-        self._follower = TuningFollower() if settings.tuning is None else None
+        self._follower = TuningFollower(semitones) if settings.tuning is None else None
         self._semitones = float(from_hz(settings.tuning or 440) - 69)
         self._cqt = SlidingCQT(semitones=self._semitones, steps=FOLLOW_STEPS if self._follower else 0)
-        self._features, self.network = Features(), Network(load_weights("tracker"))
-        self._paper = None
+        self._network, self._paper, self._rest = Network(load_weights("tracker")), None, Rest()
+        self._hints = hints_for((model.name for model in named(settings, orchestra)), monophonic=settings.monophonic)
         # The tracker was trained on evidence from the whole shipped orchestra, so it always gets that.
         self.instruments = tuple(dict.fromkeys(orchestra + shipped()))
         if settings.method in THRESHOLDS:
@@ -56,9 +69,10 @@ class PitchTracker:
             threshold = THRESHOLDS[settings.method] * 4 ** (0.5 - settings.sensitivity)
             wait = int(settings.latency / 1000 / FRAME_SECONDS) - 1
             self._paper = Activations(settings.method, orchestra), Hysteresis(threshold, wait)
-        self._extractor = EvidenceExtractor(self.instruments, self._cqt)
+        self._front_end = FrontEnd(self.instruments, load_weights("tracker"), self._cqt, plain_isa=bool(self._paper))
         self._pending = np.zeros(0, np.float32)
         self._frames = 0
+        self._latest: FrameAnalysis | None = None
         self._end: int | None = None
 
     @property
@@ -70,6 +84,10 @@ class PitchTracker:
     def needed(self) -> int:
         """How many more samples will complete a frame."""
         return self._resampler.needed_for((self._frames + 1) * HOP) - self._resampler.taken
+
+    @property
+    def notes_tuned(self) -> float:
+        return self._follower.notes if self._follower else 0
 
     def process(self, block: np.ndarray) -> Iterator[FrameAnalysis]:
         return self._hear(self._resampler.process(self._downmix.process(block)))
@@ -85,17 +103,30 @@ class PitchTracker:
         whole = len(samples) // HOP * HOP
         self._pending = samples[whole:]
         for start in range(0, whole, HOP):
-            frame = self._extractor.process(samples[start : start + HOP])
-            planes = self._features.process(frame)
-            belief = self.network.process(planes)  # naming the notes needs the scout's planes, whatever the method
-            if self._paper:
-                belief = self._paper[1].process(self._paper[0].process(frame))
-            semitones = self._semitones + self._cqt.step * TUNING_STEP
-            if self._follower:
-                self._cqt.step = self._follower.process(planes, belief)
+            hop = samples[start : start + HOP]
             self._frames += 1
             needed = self._resampler.needed_for(self._frames * HOP)
             emitted = (needed if self._end is None else min(needed, self._end)) / self._rate
-            yield FrameAnalysis(
-                planes, belief, frame.evidence.misfit, frame.spectrum.quick.copy(), frame.peak, semitones, emitted
-            )
+            if self._rest.may_skip(hop) and self._latest:
+                self._front_end.skip(hop)
+                yield self._latest._replace(emitted=emitted)
+            else:
+                self._latest = self._analyse(hop, emitted)
+                yield self._latest
+
+    def _analyse(self, hop: np.ndarray, emitted: float) -> FrameAnalysis:
+        if self._follower:
+            self._cqt.step = self._follower.step
+        planes, watched, frame, evidence = self._front_end.process(hop)
+        if self._paper:
+            activations, hysteresis = self._paper
+            belief, cells = hysteresis.process(activations.process(frame, evidence)), NO_CELLS
+        else:
+            planes[HINTS:FLUX] = self._hints
+            belief, cells = self._network.process(planes, watched)
+        if self._follower:
+            self._follower.process(planes, belief)
+        self._rest.note(belief)
+        semitones = self._semitones + self._cqt.step * TUNING_STEP
+        quick = frame.spectrum.quick.copy()
+        return FrameAnalysis(planes, belief, cells, evidence.misfit, quick, frame.peak, semitones, emitted)

@@ -1,42 +1,67 @@
 """Follow the players' tuning."""
 
+import cmath
+
 import numpy as np
 
-from ...core.kernels.compiler import kernel
-from ...core.pitch import PITCHES
+from ...core.kernels.compiler import in_place
 from ..spectrum.cqt import FOLLOW_STEPS, TUNING_STEP
 from .features import deviation_of
 from .network import AGES, Belief
 
 _SETTLED_AGE = 10
 _MEMORY = 1000  # frames of evidence; a note gives ten
-_PULL_TO_440 = 12, 0.15  # a fixed weight, and a share of the evidence so that mere bad intonation moves nothing
+_PULL_TO_440, _SHARE_AT_440 = 12, 0.15  # a fixed weight, and a share so that mere bad intonation moves nothing
+_KNOWN_WEIGHT = 150
 _STICKINESS = 0.7
 
 
 class TuningFollower:
-    """The circular mean of how far each new note lies from the semitone grid."""
+    """The circular mean of how far each new note lies from the semitone grid, from `semitones` if they are known."""
 
-    def __init__(self) -> None:
-        self._sums = np.zeros(3)
+    def __init__(self, semitones: float | None = None) -> None:
+        self._home, self._sum, self._count = 1 + 0j, 0j, 0.0
         self.step = 0
         """Tuning steps above A = 440 Hz."""
+        if semitones is not None:
+            self._home = _turn(semitones)
+            self._sum = _KNOWN_WEIGHT * self._home
+            self._retune()
 
-    def process(self, planes: np.ndarray, belief: Belief) -> int:
-        steps = _follow(planes, belief.began, self.step * TUNING_STEP, self._sums) / TUNING_STEP
+    @property
+    def notes(self) -> float:
+        """About how many recent notes the tuning rests on."""
+        return self._count / (AGES - _SETTLED_AGE)
+
+    def process(self, planes: np.ndarray, belief: Belief) -> None:
+        if rows := _just_settled(belief.odds):
+            for row, index in enumerate(belief.pitches.tolist()):
+                if rows >> row & 1:
+                    self._sum = (1 - 1 / _MEMORY) * self._sum + _turn(
+                        self.step * TUNING_STEP + deviation_of(planes, index)
+                    )
+                    self._count = (1 - 1 / _MEMORY) * self._count + 1
+            self._retune()
+
+    def _retune(self) -> None:
+        mean = self._sum + (_PULL_TO_440 + _SHARE_AT_440 * self._count) * self._home
+        steps = cmath.phase(mean) / cmath.tau / TUNING_STEP
         if abs(steps - self.step) > _STICKINESS:
             self.step = max(-FOLLOW_STEPS, min(FOLLOW_STEPS, round(steps)))
-        return self.step
 
 
-@kernel
-def _follow(planes: np.ndarray, began: np.ndarray, semitones: float, sums: np.ndarray) -> float:
-    for p in range(PITCHES):
-        weight = 0.0
+def _turn(semitones: float) -> complex:
+    return cmath.exp(1j * cmath.tau * semitones)
+
+
+@in_place
+def _just_settled(odds: np.ndarray) -> int:
+    """A bit for each of the first rows whose note began between 100 and 200 ms ago."""
+    rows = 0
+    for row in range(len(odds)):
+        chance = 0.0
         for age in range(_SETTLED_AGE, AGES):
-            weight += began[p, age]
-        if weight > 0.5:
-            angle = 2 * np.pi * (semitones + deviation_of(planes, p))
-            sums *= 1 - 1 / _MEMORY
-            sums[0], sums[1], sums[2] = sums[0] + np.cos(angle), sums[1] + np.sin(angle), sums[2] + 1
-    return np.arctan2(sums[1], sums[0] + _PULL_TO_440[0] + _PULL_TO_440[1] * sums[2]) / (2 * np.pi)
+            chance += odds[row, age]
+        if chance > 0.5 and row < 60:
+            rows |= 1 << row
+    return rows

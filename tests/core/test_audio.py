@@ -37,7 +37,7 @@ def test_every_format_gives_the_same_notes_at_the_same_times(name, rate, options
 @pytest.mark.parametrize("name, video", [("memo.m4a", False), ("film.mp4", True), ("film.webm", True)])
 def test_phone_memos_and_videos(tune, name, video):
     picture = ["-f", "lavfi", "-i", "color=size=32x32:rate=2:duration=3"] * video
-    subprocess.run([needs.program("ffmpeg"), "-v", "error", *picture, "-i", tune, "-b:a", "160k", name], check=True)
+    subprocess.run([needs.program("ffmpeg"), "-v", "error", *picture, "-i", tune, name], check=True)
     assert_same(transcribe(name), TUNE, 0.02)
 
 

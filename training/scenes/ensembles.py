@@ -7,7 +7,7 @@ from numpy.random import Generator
 from sostenuto.core.models.catalogue import CATALOGUE
 
 from ..music.scores import Piece, Played, log_uniform
-from ..sounds import amplifiers, vocalist
+from ..sounds import amplifiers, kits, vocalist
 from ..sounds.bank import Source
 from ..sounds.sampler import Sampler
 from . import drummer
@@ -179,6 +179,14 @@ class Arranger:
             notes = self.piece.let_ring(notes, self.rng.uniform(0.5, 2.2))
         return [self.perform(source, notes, line=source.kind != "bar")]
 
+    def mallets(self) -> list[Part]:
+        """A tune on struck bars, which mostly ring on under the next notes."""
+        source = self.choose_kind("bar")
+        notes = self.piece.line(*self.compass(source, 18), quickest=0.5)
+        if self.rng.random() < 0.8:
+            notes = self.piece.let_ring(notes, self.rng.uniform(0.4, 2.2))
+        return [self.perform(source, notes, line=False)]
+
     def over_bass(self) -> list[Part]:
         """Chords or a tune above a much louder or softer bass, often of the same instrument."""
         rng = self.rng
@@ -210,6 +218,17 @@ class Arranger:
 
     def kit(self) -> list[Part]:
         return [self.drums()]
+
+    def fills(self) -> list[Part]:
+        """Runs round the toms, which ring at a pitch and are still no notes."""
+        rng, library = self.rng, self.library
+        times = [time for time, _ in self.piece.rhythm((0.25, 0.5, 0.5, 1), rests=0.1) if time < self.seconds - 0.01]
+        keys = rng.choice((*kits.TOMS, *kits.TOMS, kits.KICK, kits.SNARE, kits.CLOSED), len(times))
+        hits = np.zeros(len(times), drummer.HIT)
+        hits["time"], hits["velocity"] = times, rng.integers(70, 128, len(times))
+        hits["key"] = keys.repeat(rng.integers(1, 4, len(keys)))[: len(times)]
+        audio = drummer.render(rng, library.data, library.work, hits, self.seconds, held_out=library.held_out)
+        return [Part("drums", [], audio.mean(axis=1))]
 
     def noises(self) -> list[Part]:
         """The room alone, or with some unpitched effects."""

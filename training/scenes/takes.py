@@ -30,7 +30,10 @@ KINDS = {
 }
 """The `Arranger`'s kinds of scene, and their shares."""
 
-_OFTEN_BARE = ("amplified", "synth", "over_bass")
+AMBIGUOUS = {"amplified": 0.22, "mallets": 0.2, "over_bass": 0.24, "fills": 0.14, "synth": 0.06, "keyboard": 0.14}
+"""The kinds in which a partial is most easily taken for a note, or a note for a partial."""
+
+_OFTEN_BARE = ("amplified", "synth", "over_bass", "mallets", "fills")
 
 
 def balance(rng: Generator, parts: list[Part], rate: int, *, bare: float = 0.07) -> None:
@@ -43,7 +46,7 @@ def balance(rng: Generator, parts: list[Part], rate: int, *, bare: float = 0.07)
     for part in parts:
         audio = resample_poly(part.audio, rate, RATE).astype(np.float32)
         if place > bare:
-            nearer = 6 * (part.instrument in ("drums", "voice"))
+            nearer = {"drums": 6, "voice": 9}.get(part.instrument, 0)
             room = rooms.impulse_response(rng, rate, reverb, direct + nearer) if place > bare + 0.13 else None
             audio = rooms.place(rng, audio, rate, room, rng.uniform(1, 4.5))
         part.audio = audio * np.float32(10 ** (rng.normal(part.level, spread) / 20) / (audio.std() + 1e-9))
@@ -87,8 +90,12 @@ def _pause(rng: Generator, parts: list[Part], seconds: float) -> None:
         part.notes = before + [note for note in part.notes if note.onset >= resumed]
 
 
+def draw_kind(rng: Generator, shares: dict[str, float]) -> str:
+    return rng.choice(list(shares), p=list(shares.values()))
+
+
 def scene(rng: Generator, library: Library, seconds: float, rate: int, kind: str = "") -> tuple[np.ndarray, list[Part]]:
-    kind = kind or rng.choice(list(KINDS), p=list(KINDS.values()))
+    kind = kind or draw_kind(rng, KINDS)
     parts = getattr(Arranger(rng, library, seconds), kind)()
     if seconds > 15 and rng.random() < 0.5:
         _pause(rng, parts, seconds)

@@ -35,6 +35,7 @@ class Vocalist:
         self.vibrato = log_uniform(rng, 0.12, 1.0) * (rng.random() < 0.15 + 0.6 * self.skill)
         self.scoops, self.melismas = rng.uniform(0.1, 0.9), rng.choice((0.03, 0.03, 0.2, 0.4, 0.9))
         self.glide = log_uniform(rng, 25, 85)
+        self.nasals = rng.uniform(0, 0.8)
         self.rasp = rng.uniform(0.2, 1) * (rng.random() < 0.22)
 
     def sing(self, notes: list[Played], seconds: float) -> np.ndarray:
@@ -50,21 +51,35 @@ class Vocalist:
         envelope += rng.uniform(-5, 9) * np.tanh(vocoder.BANDS / 2000).astype(np.float32)  # from soft to belted
         envelope += drift(rng, 10 * frames, 0.25, rng.uniform(0.5, 2.2))[::10, None].astype(np.float32)
         voiced = self.voice.voiced[source]
+        self._hum_consonants(notes, envelope, voiced)
         curve = self._curve(notes, changes, 10 * frames)
         for note in notes:
             held = np.flatnonzero(voiced[round(100 * note.onset) : round(100 * note.offset)])
             note.offset = min(note.offset, note.onset + (held[-1] + 1.5) / 100 if len(held) else note.onset)
         name_as_sung(notes, curve)
-        jitter = gaussian_filter1d(rng.normal(0, rng.uniform(0.08, 0.45) + self.rasp, len(curve)), 3)
+        jitter = gaussian_filter1d(rng.normal(0, log_uniform(rng, 0.04, 0.4) + self.rasp, len(curve)), 3)
         return vocoder.synthesise(
             rng,
             to_hz(curve + jitter),
             gaussian_filter1d(envelope, 0.7, axis=0),
             gaussian_filter1d(voiced.astype(np.float32), 0.5),
             size=rng.uniform(0.86, 1.12) * 2 ** ((curve.mean() - 58) / 130),
-            breath=log_uniform(rng, 1800, 9000),
+            breath=log_uniform(rng, 2200, 14000),
             rasp=self.rasp,
         )[: round(seconds * RATE)]
+
+    def _hum_consonants(self, notes: list[Played], envelope: np.ndarray, voiced: np.ndarray) -> None:
+        """Singers keep the tone going through an m, n, l or r far more than speakers do: only its top dips."""
+        rng = self.rng
+        for before, note in zip(notes, notes[1:]):
+            if note.onset - before.offset < 0.12 and rng.random() < self.nasals:
+                first = round(100 * max((before.onset + before.offset) / 2, note.onset - 0.2))
+                last = round(100 * min((note.onset + note.offset) / 2, note.onset + 0.06))
+                vowels = np.linspace(envelope[first], envelope[last], last - first)
+                top = np.clip((vocoder.BANDS - 300) / 900, 0, 1)
+                deepest = rng.uniform(0, 6) + rng.uniform(8, 30) * top
+                envelope[first:last] = np.clip(envelope[first:last], vowels - deepest, vowels + 3)
+                voiced[first:last] = True
 
     def _lyrics(self, notes: list[Played]) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[float]]:
         """Times with the voice's frame and a gain in dB at each, and when the pitch turns towards each note."""

@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d, median_filter
 from sostenuto.core.pitch import from_hz
 
+from ..music.scores import log_uniform
 from .soundfonts import RATE
 
 HOP = RATE // 100
@@ -104,7 +105,11 @@ def synthesise(
     """
     count = len(envelope)
     swell = np.abs(gaussian_filter1d(rng.standard_normal(4096), 40)) * 11
-    gains = 1 + (0.03 + 0.25 * rasp) * rng.standard_normal(4096) + 0.3 * rasp * swell * (-1) ** np.arange(4096)
+    gains = (
+        1
+        + (log_uniform(rng, 0.006, 0.04) + 0.25 * rasp) * rng.standard_normal(4096)
+        + 0.3 * rasp * swell * (-1) ** np.arange(4096)
+    )
     sources = _pulses(hz, gains), rng.standard_normal(count * HOP, np.float32)
     pulses, noise = (fft.rfft(_frames(source, _SIZE)[:count] * _WINDOW) for source in sources)
     pulses[:, :2] = 0

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from sostenuto.core.instruments import shipped
-from sostenuto.core.pitch import LOWEST, PITCHES
+from sostenuto.core.pitch import LOWEST, PITCHES, to_hz
 from sostenuto.offline.listening import full_isa
 from sostenuto.realtime.evidence import isa
+from sostenuto.realtime.evidence.online_isa import ISA
 from sostenuto.realtime.evidence.templates import templates
-from sostenuto.realtime.spectrum.cqt import BINS
+from sostenuto.realtime.spectrum.cqt import BINS, response
 
 BANK = templates(shipped())
 NAMES = [model.name for model in shipped()]
@@ -50,14 +51,28 @@ def test_newton_steps_recover_power_and_variation(seed):
 
 def test_frame_by_frame_inference_recovers_notes_instruments_and_noise():
     spectra, proposals = frames(700)
-    solver = isa.ISA(BANK)
+    solver = ISA(BANK)
     for power in spectra:
         evidence = solver.process(power, proposals)
     assert set(np.flatnonzero(evidence.gain > isa.NOTE_COST)) == {index for _, index, _ in CHORD}
     for name, index, e in CHORD:
         assert evidence.power[index] == pytest.approx(e, abs=0.3)
         assert NAMES[evidence.misfit[index].argmin()] == name
-    assert 0.5 < np.median(solver.noise[:20]) / NOISE < 2
+    assert 0.5 < np.median(evidence.noise[:20]) / NOISE < 2
+
+
+def test_a_trusted_note_comes_to_explain_partials_that_no_instrument_has():
+    pitch, bar_modes = 64, np.array([1, 2.76, 5.4])
+    power = ((1, 0.2, 0.05) @ response(to_hz(pitch) * bar_modes) + NOISE).astype(np.float32)
+    second_mode = response(to_hz(pitch) * bar_modes)[1].argmax()
+    proposals = np.zeros(PITCHES, np.float32)
+    proposals[pitch - LOWEST] = 1
+
+    def unexplained(trust):
+        solver = ISA(BANK)
+        return [solver.process(power, proposals, trust=trust * proposals).residual[second_mode] for _ in range(60)][-1]
+
+    assert unexplained(1) < 0.6 * unexplained(0)
 
 
 def test_the_full_search_recovers_notes_and_instruments():

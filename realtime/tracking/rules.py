@@ -1,0 +1,61 @@
+"""The decoder's thresholds, for each latency and for files."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.settings import Settings
+
+
+class Rules(NamedTuple):
+    """Thresholds are probabilities, and times are frames."""
+
+    earliest: float = 0
+    """No younger note starts, however sure: its loudness and timbre are still unknown."""
+    wait: float = 9
+    """The age from which `onset` decides whether a note starts."""
+    onset: float = 0.75
+    haste: float = 0.25
+    """How much more, or less, a note needs for each frame that it is younger than `wait`, in log odds."""
+    repeat_cost: float = 1.2
+    """The log odds that an onset must have to spare on a key that is already on."""
+    partial_cost: float = 0.6
+    """… and where it is a low partial of a surer note that begins with it."""
+    softness: float = 0.4
+    """A slow attack is felt later than it begins, by so many standard deviations of its age."""
+    settled: float = 7.8
+    """Until this age, an onset that a neighbouring key has claimed too waits. From then on the two pool their odds."""
+    echo: float = 0.25
+    """A note that has just begun keeps its sound from the next key while it sounds this surely."""
+    release: float = 0.5
+    release_frames: float = 4
+    rescue: float = 0.97
+    """A pitch that sounds this surely for `rescue_frames` is a note, though no onset was heard."""
+    rescue_frames: float = 18
+    ring: float = 2
+    """How long a note is taken to last after it stops sounding surely."""
+
+
+def live_rules(settings: Settings) -> Rules:
+    """Set so that the median delay on real recordings stays within the latency.
+
+    When time is short, young onsets get the benefit of the doubt; one that is late anyway must still be sure.
+    """
+    if settings.latency < 45:
+        haste = np.interp(settings.latency, (20, 30, 35, 45), (-0.35, -0.15, 0, 0.25))
+        return _sensitive(Rules(wait=6, haste=float(haste)), settings)
+    earliest = np.interp(settings.latency, (45, 60, 150), (0, 4.4, 10))
+    return _sensitive(Rules(earliest=float(earliest)), settings)
+
+
+def file_rules(settings: Settings) -> Rules:
+    return _sensitive(Rules(earliest=8, wait=8, onset=0.7, release=0.65, release_frames=6, ring=4), settings)
+
+
+def _sensitive(rules: Rules, settings: Settings) -> Rules:
+    def shifted(probability: float, span: float) -> float:
+        """`span` is the log odds from the least sensitive to the most."""
+        return float(1 / (1 + (1 / probability - 1) * np.exp(span * (settings.sensitivity - 0.5))))
+
+    onset, release, rescue = shifted(rules.onset, 8), shifted(rules.release, 5), shifted(rules.rescue, 5)
+    return rules._replace(onset=onset, release=release, rescue=rescue)
