@@ -36,6 +36,11 @@ API = {
     "offline.rank": "path progress",
     "offline.separate": "path folder into notes method format sampling force progress",
     "offline.transcribe": "path settings live progress",
+    "core.Grid": "beats downbeats metre key",
+    "core.quantize": "notes grid step",
+    "offline.isolate": "path names out notes method bits sampling force progress",
+    "offline.remove": "path names out notes method bits sampling force progress",
+    "offline.tempo": "path metre key progress",
 }
 
 
