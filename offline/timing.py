@@ -39,7 +39,7 @@ def grid_of(
     progress: Progress = unwatched,
 ) -> Grid:
     """With the recording's `notes`, the grid moves by the few milliseconds that put it on their onsets."""
-    from .notation.hearing import mono_blocks
+    from .notation.sections import mono_blocks
 
     return _on_onsets(_find(mono_blocks(recording, progress), metre, key), notes or ())
 
@@ -52,7 +52,7 @@ def grid_of_notes(notes: Sequence[Note], *, metre: str | None = None, key: str |
 
 def _find(blocks: Iterable[np.ndarray], metre: str | None, key: str | None) -> Grid:
     from .notation.finder import find_grid  # every transcription makes a Timing, and few need all this loaded
-    from .notation.hearing import sections
+    from .notation.sections import sections
 
     given = Grid(metre=metre, key=key)
     return find_grid(sections(blocks), given.signature if given.metre else None, given.key)

@@ -32,7 +32,7 @@ _PLAIN_HIT, _LEAST_PLAIN_HITS = 0.85, 3
 _NOT_CYMBALS = [index for index, family in enumerate(network.FAMILIES) if "ride" not in family]
 
 
-class Heard(NamedTuple):
+class KitActivations(NamedTuple):
     """What the network makes of a recording."""
 
     outputs: np.ndarray
@@ -78,7 +78,7 @@ def band_levels(recording: Recording, progress: Progress) -> Iterator[np.ndarray
     yield spectrum.flush()
 
 
-def listen(levels: Iterable[np.ndarray]) -> Heard:
+def listen(levels: Iterable[np.ndarray]) -> KitActivations:
     contrast = Contrast()
     waiting, peaks, outputs = [np.zeros((_BEFORE, FEATURES), np.float32)], [], []
     batch = _STRETCHES_AT_ONCE * _STRETCH
@@ -92,7 +92,7 @@ def listen(levels: Iterable[np.ndarray]) -> Heard:
             waiting = [features[batch:]]
     features = np.concatenate(waiting)
     outputs.append(_outputs(features, len(features) - _BEFORE))
-    return Heard(np.concatenate(outputs), np.concatenate(peaks))
+    return KitActivations(np.concatenate(outputs), np.concatenate(peaks))
 
 
 def _outputs(features: np.ndarray, count: int) -> np.ndarray:
@@ -105,7 +105,7 @@ def _outputs(features: np.ndarray, count: int) -> np.ndarray:
     return outputs[_BEFORE:-_AFTER].swapaxes(0, 1).reshape(-1, network.OUTPUTS)[:count]
 
 
-def pick_hits(heard: Heard, sensitivity: float, *, expected: bool) -> list[Hit]:
+def pick_hits(heard: KitActivations, sensitivity: float, *, expected: bool) -> list[Hit]:
     """The peaks of each family's odds, where a kit plays. If one is `expected`, it need not be beyond doubt."""
     belief = kit_belief(heard)
     odds = heard.outputs[:, ONSETS]
@@ -125,7 +125,7 @@ def pick_hits(heard: Heard, sensitivity: float, *, expected: bool) -> list[Hit]:
     return hits
 
 
-def _beyond_doubt(heard: Heard, crests: np.ndarray, belief: np.ndarray) -> bool:
+def _beyond_doubt(heard: KitActivations, crests: np.ndarray, belief: np.ndarray) -> bool:
     """Steel strings can pass for a ride cymbal, so beside pitched music some other piece must be plainly struck."""
     believed = belief >= _KIT_PLAYS
     if not believed.any():
@@ -135,14 +135,14 @@ def _beyond_doubt(heard: Heard, crests: np.ndarray, belief: np.ndarray) -> bool:
     return bool(outputs[:, PITCHED].mean() < _NOTHING_PITCHED or plain[:, _NOT_CYMBALS].sum() >= _LEAST_PLAIN_HITS)
 
 
-def kit_belief(heard: Heard) -> np.ndarray:
+def kit_belief(heard: KitActivations) -> np.ndarray:
     """For each frame, the highest mean belief in a kit of any span of `_KIT_FRAMES` that holds it."""
     span = min(_KIT_FRAMES, len(heard.outputs))
     means = sliding_window_view(_probability(heard.outputs[:, KIT]), span).mean(axis=1)
     return sliding_window_view(np.pad(means, span - 1), span).max(axis=1)
 
 
-def _pitched_passages(heard: Heard) -> np.ndarray:
+def _pitched_passages(heard: KitActivations) -> np.ndarray:
     """The frames of each passage that may be pitched, and somewhere surely is. Ringing and faint spill never are."""
     belief = _probability(heard.outputs[:, PITCHED])
     doubtful = belief >= _NOTHING_PITCHED

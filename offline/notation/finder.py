@@ -13,8 +13,8 @@ from . import bars, beats
 from .bars import PLACES, Verdict
 from .chroma import CHROMA_STEP, FRAME_RATE
 from .features import attack_contrast
-from .hearing import Section
 from .key import has_key, key_evidence
+from .sections import Section
 
 _SILENT = 1e-9  # as a mean square: -90 dB
 _QUIET, _FADING = 1e-4, 1e-2  # of the loud parts' power

@@ -93,6 +93,10 @@ class Input:
         stale = round((backlog - _FRESH_SECONDS) * self.rate) if backlog > _LONGEST_BACKLOG else 0
         return Block(mono[stale:], peak, dropped / source.rate, mono[:stale])
 
+    def forget_room(self) -> None:
+        self._room.clear()
+        self._slice_peak = self._slice_seconds = 0.0
+
     def room_gate(self, seconds: float) -> float:
         """A gate in dBFS just above the last `seconds`. A cough or a key's click among them does not count."""
         peaks = list(self._room)[-round(seconds / _SLICE_SECONDS) :]

@@ -20,8 +20,8 @@ from ..devices.bell import Bell
 from ..devices.changes import Change
 from ..rig import Rig
 from .input import ROOM_SECONDS, Block, check_room_seconds
+from .merger import EventMerger, Outcome
 from .parts import Parts
-from .performer import Outcome, Performer
 from .requests import Requests
 from .rest import NAP_SECONDS, Rest
 from .status import Status
@@ -59,7 +59,7 @@ class Session:
         self._hear, self._tell, self.status = hear, tell, Status()
         self.notes: list[Note] = []
         """What `record` holds, once the session has ended."""
-        self._performer, self._rest, self._changing = Performer(rig.controls), Rest(), threading.Lock()
+        self._merger, self._rest, self._changing = EventMerger(rig.controls), Rest(), threading.Lock()
         self._glitches, self._last_dropout, self._checked = 0, -_DROPOUT_SECONDS, 0.0
         recording = bool(record or record_audio)
         with ExitStack() as opened:
@@ -122,11 +122,12 @@ class Session:
         self._requests.post(self._panic)
 
     def mute(self, muted: bool) -> None:
-        self._requests.post(lambda: self._send(self._performer.mute(muted, self._now)))
+        self._requests.post(lambda: self._send(self._merger.mute(muted, self._now)))
 
     def measure_room(self, seconds: float = ROOM_SECONDS) -> float:
         """Listen for so long, and return a gate in dBFS that lies just above what was heard."""
         check_room_seconds(seconds)
+        self._requests.call(lambda: self._parts.input.forget_room())  # after a stall, earlier playing would count
         time.sleep(seconds)
         return self._requests.call(lambda: self._parts.input.room_gate(seconds))
 
@@ -164,11 +165,11 @@ class Session:
             self._check()
 
     def _process(self, block: Block) -> None:
-        parts, controls, status = self._parts, self._performer.controls, self.status
+        parts, controls, status = self._parts, self._merger.controls, self.status
         seconds = len(block.samples) / self.rate
         shaped = parts.effects.process(block.samples[:, None])[:, 0]
         controls.gate.process(block.peak, seconds)
-        events = self._performer.hear(parts.engine.process(shaped), parts.engine)
+        events = self._merger.hear(parts.engine.process(shaped), parts.engine)
         self._send(events, kept=block.samples, dry=shaped)
         if controls.playing or parts.monitor and not parts.monitor.silent:
             self._rest.wake()
@@ -191,7 +192,7 @@ class Session:
             self._rest.wake()
             parts.router.play(events)
         if parts.monitor:
-            parts.monitor.play([*events, *keys], dry, muted=self._performer.controls.muted)
+            parts.monitor.play([*events, *keys], dry, muted=self._merger.controls.muted)
         if events and (notes := [event for event in events if not isinstance(event, Expression)]):
             self._hear(notes)
             self._show_notes(notes)
@@ -210,29 +211,29 @@ class Session:
             parts.effects.control(message[1], message[2])
             if parts.monitor:
                 parts.monitor.mixer.control(message[1], message[2])
-        if outcome := self._performer.receive(message, self._now):
+        if outcome := self._merger.receive(message, self._now):
             self._act(outcome)
         elif parts.monitor:
             parts.monitor.mixer.send(message)
 
     def _commit(self, rig: Rig, change: Change) -> None:
         """Notes end first if the engine that heard them, or the port that they went to, is about to be replaced."""
-        parts, performer, now = self._parts, self._performer, self._now
+        parts, merger, now = self._parts, self._merger, self._now
         if parts.interrupts_notes(rig):
-            self._send(performer.release(now))
+            self._send(merger.release(now))
         if rig.midi_in != parts.rig.midi_in:
-            self._act(performer.unplug(now))
-        self._act(performer.change(rig.controls, now))
+            self._act(merger.unplug(now))
+        self._act(merger.change(rig.controls, now))
         monitor = parts.monitor
         change.commit()
         if parts.monitor and parts.monitor is not monitor:
-            parts.monitor.play(performer.pedals.sounding + performer.keys_sounding, _SILENCE)
+            parts.monitor.play(merger.pedals.sounding + merger.keys_sounding, _SILENCE)
         self._glitches, self.status.connected = parts.glitches, parts.input.connected
         self._rest.wake()
         self._show_delays()
 
     def _panic(self) -> None:
-        self._act(self._performer.panic(self._now))
+        self._act(self._merger.panic(self._now))
         self._parts.router.panic()
         if self._parts.monitor:
             self._parts.monitor.mixer.panic()
@@ -242,14 +243,14 @@ class Session:
         engine = self._parts.engine
         self._count_dropout()
         self.status.lost_seconds += seconds
-        self._send(self._performer.hear(engine.skip(seconds), engine), kept=kept)
+        self._send(self._merger.hear(engine.skip(seconds), engine), kept=kept)
 
     def _report_input(self, connected: bool) -> None:
         parts, self.status.connected = self._parts, connected
         if connected:
             self._tell(f"the audio input {self.input_name!r} is back")
             return
-        self._send(self._performer.release(self._now))
+        self._send(self._merger.release(self._now))
         self.status.level = 0.0
         if parts.monitor:
             parts.monitor.rest()
@@ -262,7 +263,7 @@ class Session:
         parts = self._parts
         parts.check()
         if parts.midi_in and parts.midi_in.check() and not parts.midi_in.present:
-            self._act(self._performer.unplug(self._now))
+            self._act(self._merger.unplug(self._now))
         if parts.glitches != self._glitches:
             self._glitches = parts.glitches
             self._count_dropout()
@@ -277,7 +278,7 @@ class Session:
 
     def _flush(self) -> None:
         engine = self._parts.engine
-        self._send(self._performer.hear(engine.flush(), engine) + self._performer.release(self._now))
+        self._send(self._merger.hear(engine.flush(), engine) + self._merger.release(self._now))
 
     def _ring_out(self, stop: threading.Event) -> None:
         """Let the synths' tails sound after a file has ended."""
@@ -293,13 +294,13 @@ class Session:
 
     def _show_notes(self, events: Sequence[Event]) -> None:
         status = self.status
-        status.sounding = self._performer.pedals.sounding
+        status.sounding = self._merger.pedals.sounding
         if hits := [event for event in events if isinstance(event, NoteOn) and event.instrument == DRUMS]:
             status.hits = (status.hits + hits)[-_SHOWN_HITS:]
 
     def _show_pedals(self) -> None:
-        status, pedals = self.status, self._performer.pedals
-        status.muted = self._performer.controls.muted
+        status, pedals = self.status, self._merger.pedals
+        status.muted = self._merger.controls.muted
         status.sustain, status.sostenuto = pedals.sustain, pedals.sostenuto
 
     def _show_delays(self) -> None:

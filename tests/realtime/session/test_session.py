@@ -165,8 +165,8 @@ def test_instruments_go_to_their_own_ports_and_a_port_that_vanishes_is_used_agai
         eventually(lambda: live.said("'Synth:in' has gone; replug it"))
         main = Synth(server)
         eventually(lambda: live.said("'Synth:in' is back"))
-        microphone.play(play([Note(0.1, 0.6, 76), Note(0.8, 1.3, 40)], RATE))
-    assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 76]), bytes([0x80, 76])]
+        microphone.play(play([Note(0.1, 0.6, 84), Note(0.8, 1.3, 40)], RATE))
+    assert [data[:2] for _, data in main.messages] == [bytes([0xC0, 73]), bytes([0x90, 84]), bytes([0x80, 84])]
     assert [data[:2] for _, data in other.messages] == [bytes([0x94, 40]), bytes([0x84, 40])]
 
 

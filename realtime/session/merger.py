@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     """The keyboard's, which play only the rack's synths."""
 
 
-class Performer:
+class EventMerger:
     def __init__(self, controls: Controls) -> None:
         self.controls, self.pedals = NoteControls(controls), Pedals()
         self._numbers = controls
