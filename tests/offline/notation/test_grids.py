@@ -9,7 +9,7 @@ import soundfile
 from scipy.signal import lfilter
 from sostenuto.core import Grid, Note
 from sostenuto.offline import tempo
-from sostenuto.offline.notation import hearing
+from sostenuto.offline.notation import sections
 from sostenuto.offline.notation.bars import best_bars
 from sostenuto.offline.notation.beats import agreement, candidates, steadied, support
 from sostenuto.offline.notation.chroma import FRAME_RATE, RATE
@@ -112,8 +112,8 @@ def test_a_change_of_tempo_is_followed():
 
 
 def test_a_long_recording_has_no_seams_and_needs_no_more_memory(monkeypatch):
-    monkeypatch.setattr(hearing, "_CHUNKS_IN_SECTION", 1)
-    monkeypatch.setattr(hearing, "_SHORTEST_SECTION", 1)
+    monkeypatch.setattr(sections, "_CHUNKS_IN_SECTION", 1)
+    monkeypatch.setattr(sections, "_SHORTEST_SECTION", 1)
     peaks = []
     for bars in (48, 104):
         notes, truth = pieces.song(bars=bars)
