@@ -7,8 +7,10 @@ from sostenuto.offline.splitting.separator import MODEL
 from ..workers import run_all
 from . import corpus
 
-SHARDS = 20
-STEPS = 5_000
+SHARDS = 60
+"""Each takes 22 s to render, and 138 MB."""
+STEPS = 30_000
+"""Each takes a third of a second."""
 
 
 def build(data: Path, work: Path, jobs: int, steps: int = STEPS) -> None:

@@ -6,22 +6,22 @@ from pathlib import Path
 import numpy as np
 import torch
 from sostenuto.core.formats.files import atomic
-from sostenuto.offline.splitting.separator import BASS_PITCHES, BINS, PLANES, VOICE_PITCHES
+from sostenuto.offline.splitting.separator import BASS_PITCHES, BINS, PLANES, VOICE_PITCHES, WINDOW_FRAMES
 from torch import Tensor, nn
 
 from ..fitting import fit
 from .network import Separator
 from .remix import Stems
 
-_CLIPS, _FRAMES = 4, 112
+_SHAPES = ((4, 112), (4, 112), (2, WINDOW_FRAMES))  # the clips and the frames of each step, in turn
 _EMPHASIS = 0.75  # errors count by the cell's power to this exponent: 1 would be plain SDR
-_IMPORTANCE = torch.tensor([1.0, 0.8, 1.5, 0.7, 0.5, 0.5])  # of each source
-_ROUGH_WEIGHT, _LINE_WEIGHT = 0.25, 0.03
+_IMPORTANCE = torch.tensor([1.4, 0.8, 1.4, 0.7, 0.5, 0.5])  # of each source
+_ENTROPY_WEIGHT, _ROUGH_WEIGHT, _LINE_WEIGHT = 0.15, 0.35, 0.04
 _PITCH_SPREAD = 0.25  # semitones
 
 
-def batch(stems: Stems, seed: int, clips: int = _CLIPS, frames: int = _FRAMES) -> list[Tensor]:
-    rng = np.random.default_rng(seed)
+def batch(stems: Stems, step: int) -> list[Tensor]:
+    rng, (clips, frames) = np.random.default_rng(step), _SHAPES[step % len(_SHAPES)]
     return [torch.from_numpy(np.stack(column)) for column in zip(*(stems.mix(rng, frames) for _ in range(clips)))]
 
 
@@ -31,8 +31,10 @@ def error(model: nn.Module, planes: Tensor, power: Tensor, masks: Tensor, voice:
     weights = (weights / (weights.sum(dim=(1, 2), keepdim=True) + 1e-20)).flatten(1)[..., None]
     masks = masks.clamp(-0.5, 1.5)
     lines = _line_error(answer.voice, voice, VOICE_PITCHES) + _line_error(answer.bass, bass, BASS_PITCHES)
-    rough = _mask_error(answer.rough, masks, weights)
-    return _mask_error(answer.shares, masks, weights) + _ROUGH_WEIGHT * rough + _LINE_WEIGHT * lines
+    entropy = _ENTROPY_WEIGHT * (answer.shares + 1e-20).log() + _ROUGH_WEIGHT * (answer.rough + 1e-20).log()
+    # Where a share is surely and wrongly zero, its squared error has no gradient, and its cross entropy has.
+    entropy = -((masks.clamp(0, 1) * entropy).flatten(2) @ weights).sum(dim=1).mean()
+    return _mask_error(answer.shares, masks, weights) + entropy + _LINE_WEIGHT * lines
 
 
 def _mask_error(shares: Tensor, masks: Tensor, weights: Tensor) -> Tensor:
@@ -51,7 +53,7 @@ def _line_error(line: Tensor, labels: Tensor, pitches: np.ndarray) -> Tensor:
 
 def train(folder: Path, steps: int) -> nn.Module:
     stems, held = Stems(folder, "train"), Stems(folder, "held")
-    trials = [batch(held, seed, frames=200) for seed in range(16)]
+    trials = [batch(held, step) for step in range(24)]
     torch.manual_seed(0)
     return fit(
         Separator(),

@@ -15,7 +15,7 @@ from .band import CHAIRS
 from .corpus import LABELS_PER_FRAME, SECONDS
 
 _BAND = {"drums": 0.88, "bass": 0.88, "voice": 0.78, "second voice": 0.1, "guitar": 0.8, "second guitar": 0.3}
-_BAND |= {"keys": 0.35, "line": 0.12, "section": 0.12}
+_BAND |= {"keys": 0.4, "line": 0.12, "section": 0.12}
 """How often each chair is taken in a band."""
 _LEVELS = {"drums": 0, "bass": -0.5, "voice": 1, "second voice": -9, "guitar": -2, "second guitar": -4}
 _LEVELS |= {"keys": -3, "line": -2, "section": -5}
@@ -83,14 +83,14 @@ class Stems:
 
 def _chairs(rng: Generator) -> list[str]:
     """Who plays. Solos and ensembles teach the network not to find a singer or a drummer in everything."""
-    scene = rng.choice(("band", "accompanied", "ensemble", "solo"), p=(0.77, 0.07, 0.07, 0.09))
+    scene = rng.choice(("band", "accompanied", "ensemble", "solo"), p=(0.7, 0.12, 0.06, 0.12))
     if scene == "band":
         return [chair for chair, odds in _BAND.items() if rng.random() < odds] or ["drums"]
     if scene == "accompanied":
-        return [str(rng.choice(("voice", "voice", "line"))), str(rng.choice(("guitar", "second guitar", "keys")))]
+        return [str(rng.choice(("voice", "voice", "line"))), str(rng.choice(("guitar", "keys")))]
     if scene == "ensemble":
         return ["line"] * int(rng.integers(2, 5))
-    return [str(rng.choice((*CHAIRS, "keys", "keys", "line", "line")))]
+    return [str(rng.choice((*CHAIRS, "keys", "keys", "voice", "line", "line")))]
 
 
 def _equaliser(rng: Generator, stem: np.ndarray, source: int) -> np.ndarray:
