@@ -45,7 +45,7 @@ def _costs(pieces: list[Path], folder: Path) -> Iterator[list[object]]:
     command = *SOSTENUTO, "separate", clip, "-o", folder / "beat", *options
     cost(*command, "--sweeps", 10)  # so that nothing is left to compile
     spent = cost(*command)
-    yield ["`--method bgs-nmf`, 21 s, 15 + 10 bases, 1,000 sweeps", spent.wall, round(spent.megabytes)]
+    yield ["`--method bgs-nmf`, 21 s, 25 bases, 1,000 sweeps", spent.wall, round(spent.megabytes)]
 
 
 def main() -> None:

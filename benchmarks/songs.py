@@ -33,9 +33,15 @@ def _bands(data: Path, folder: Path) -> list[Path]:
 def _verdicts(data: Path, folder: Path) -> Iterator[list[object]]:
     kinds = {kind: sorted(data.glob(pattern)) for kind, pattern in _KINDS.items()} | {"bands": _bands(data, folder)}
     for kind, clips in kinds.items():
-        hearings = [listen(Recording.open(clip), Settings()) for clip in clips]
-        names = [player.name for hearing in hearings for player in hearing.players]
-        yield [kind, len(clips), sum(hearing.song for hearing in hearings), names.count("voice"), names.count("drums")]
+        transcripts = [listen(Recording.open(clip), Settings()) for clip in clips]
+        names = [player.name for transcript in transcripts for player in transcript.players]
+        yield [
+            kind,
+            len(clips),
+            sum(each.song for each in transcripts),
+            names.count("voice"),
+            names.count("drums"),
+        ]
 
 
 def _costs(data: Path, peer: str | None, minutes: list[int], folder: Path) -> Iterator[list[object]]:

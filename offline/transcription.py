@@ -10,7 +10,7 @@ from ..core.notes import Note, in_order, to_notes
 from ..core.settings import DRUMS, Settings
 from ..realtime.engine import Engine
 from .listening import listener
-from .listening.players import Hearing, Hints, Player
+from .listening.players import Hints, Player, Transcript
 from .options import NAMING_METHODS
 from .recording import Progress, Recording, portion, unwatched
 
@@ -45,7 +45,7 @@ def notes_of(recording: Recording, settings: Settings, progress: Progress = unwa
 
 def listen(
     recording: Recording, settings: Settings, progress: Progress = unwatched, *, only: Sequence[str] = ()
-) -> Hearing:
+) -> Transcript:
     """The notes and their players together."""
     kept = parts_of(only, settings)
     if settings.method == "isa" and not settings.instruments:  # ISA hears better once it knows the orchestra
@@ -55,13 +55,13 @@ def listen(
         settings = replace(settings, instruments=tuple(player.name for player in first.players))
         progress = portion(progress, 0.5, 1)
     playing = dict.fromkeys((*listener.named_players(settings), *members(only).values()))
-    hearing = listener.listen(recording, settings, Hints(tuple(playing), only=kept), progress)
-    notes = [note for note in hearing.notes if kept is None or note.instrument in kept]
+    transcript = listener.listen(recording, settings, Hints(tuple(playing), only=kept), progress)
+    notes = [note for note in transcript.notes if kept is None or note.instrument in kept]
     if settings.monophonic:
         hits = [note for note in notes if note.instrument == DRUMS]
-        sung = [note for note in notes if hearing.song and note.instrument == "voice"]
+        sung = [note for note in notes if transcript.song and note.instrument == "voice"]
         notes = in_order(hits + _one_line(sung or [note for note in notes if note.instrument != DRUMS]))
-    return replace(hearing, notes=notes)
+    return replace(transcript, notes=notes)
 
 
 def identify(
@@ -93,13 +93,13 @@ def players_of(
     return roll_call(recording, count, settings, progress).players
 
 
-def roll_call(recording: Recording, count: int | None, settings: Settings, progress: Progress) -> Hearing:
-    """A hearing in which the named instruments are only those to choose from, and a few stray notes name nobody."""
-    hearing = listener.listen(recording, settings, Hints(count=count), progress)
-    music = sum(note.offset - note.onset for note in hearing.notes if note.instrument != DRUMS)
+def roll_call(recording: Recording, count: int | None, settings: Settings, progress: Progress) -> Transcript:
+    """A transcript in which the named instruments are only those to choose from, and a few stray notes name nobody."""
+    transcript = listener.listen(recording, settings, Hints(count=count), progress)
+    music = sum(note.offset - note.onset for note in transcript.notes if note.instrument != DRUMS)
     if music < max(_LEAST_MUSIC, _LEAST_SHARE * min(recording.seconds, 60)):
-        hearing.players = [player for player in hearing.players if player.name == DRUMS]
-    return hearing
+        transcript.players = [player for player in transcript.players if player.name == DRUMS]
+    return transcript
 
 
 def parts_of(only: Sequence[str], settings: Settings) -> frozenset[str] | None:

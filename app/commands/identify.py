@@ -44,8 +44,8 @@ def identify(options: Namespace) -> int:
 
 
 def _job(path: Path, count: int | None, settings: Settings, progress: Progress) -> Answer:
-    hearing = roll_call(Recording.open(path), count, settings, progress)
-    return {"instruments": _entries(hearing.players), "perhaps": _entries(hearing.perhaps)}
+    transcript = roll_call(Recording.open(path), count, settings, progress)
+    return {"instruments": _entries(transcript.players), "perhaps": _entries(transcript.perhaps)}
 
 
 def _entries(players: list[Player]) -> list[dict[str, Any]]:

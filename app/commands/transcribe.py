@@ -78,8 +78,8 @@ def _job(paths: list[Path], title: str, request: _Request, progress: Progress) -
     source, out, *pictures = paths
     settings, timing = request.settings, request.timing
     share = _SHARE_OF_NOTES if timing.listens(out) else 1
-    hearing = portion(progress, 0, share)
-    notes = transcription.transcribe(source, settings, live=request.live, progress=hearing, only=request.only)
+    listening = portion(progress, 0, share)
+    notes = transcription.transcribe(source, settings, live=request.live, progress=listening, only=request.only)
     if not notes and request.only:
         message = (
             f"no notes of {' or '.join(request.only)} were found in {source}; `sostenuto identify` says what plays"

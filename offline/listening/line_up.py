@@ -15,7 +15,7 @@ from ..splitting.masks import LineUp
 from ..splitting.separator import BACKING, BASS, DRUMS, OTHER, SOURCES, VOICE, source_of
 from . import orchestras
 from .hindsight import ScoredNotes, hear
-from .listener import listen
+from .listener import has_kit, listen
 from .players import Hints
 from .song import hear_song
 from .song_survey import Survey, excerpts, note_odds, survey
@@ -32,20 +32,21 @@ _IDLE_SHARE, _SIMILAR = 0.03, 2.5
 _SLACK = 0.1
 _KEEN = Settings(sensitivity=0.65)  # a false note costs a track less than a missed one
 _ONE_HOT = np.eye(len(SOURCES))
-_WHOLE_SOURCES = ((KIT,), *GROUPS.values())
+_WHOLE_SOURCES = ((KIT,), GROUPS["vocals"], GROUPS["bass"])
 
 
 def heard_line_up(recording: Recording, progress: Progress) -> LineUp:
     """The players that `identify` names."""
-    hearing = listen(recording, Settings(), Hints(), progress)
-    probe = survey(excerpts(recording)) if hearing.song else None
-    return _seated(hearing.notes, (), probe, hearing.sources)
+    transcript = listen(recording, Settings(), Hints(), progress)
+    probe = survey(excerpts(recording)) if transcript.song else None
+    return _seated(transcript.notes, (), probe, transcript.sources)
 
 
 def given_line_up(recording: Recording, wanted: Sequence[Group], notes: Sequence[Note]) -> LineUp:
     probe = survey(excerpts(recording))
-    line_up = _seated(notes, wanted, probe if probe.is_song() else None, {})
-    return replace(line_up, drums=line_up.drums or probe.probability(DRUMS) > 0.5)
+    kit = any(note.instrument == KIT for note in notes) or (probe.probability(DRUMS) > 0.5 and has_kit(recording))
+    line_up = _seated(notes, wanted, probe if probe.is_song(lambda: kit) else None, {})
+    return replace(line_up, drums=line_up.drums or kit)
 
 
 def wanted_line_up(recording: Recording, wanted: Sequence[Group], progress: Progress, *, need_notes: bool) -> LineUp:
@@ -57,10 +58,10 @@ def wanted_line_up(recording: Recording, wanted: Sequence[Group], progress: Prog
     probe = survey(sample)
     if not need_notes and all(group in _WHOLE_SOURCES for group in wanted):
         return _seated([], wanted, probe, {})
-    if probe.is_song():
+    if probe.is_song(lambda: (KIT,) in wanted or has_kit(recording)):
         whole = probe if sample is recording else survey(recording, portion(progress, 0, 0.25))
-        hearing = hear_song(recording, whole, _KEEN, Hints(pitched), portion(progress, 0.25, 1))
-        return _seated(hearing.notes, wanted, whole, hearing.sources)
+        transcript = hear_song(recording, whole, _KEEN, Hints(pitched), portion(progress, 0.25, 1))
+        return _seated(transcript.notes, wanted, whole, transcript.sources)
     scored = hear(recording, _KEEN, orchestra(), portion(progress, 0, 0.6))
     odds, energy = note_odds(recording, scored.notes, portion(progress, 0.6, 1))
     line_up = _seated(_labelled(scored, odds, pitched), wanted, None, {})
@@ -101,7 +102,9 @@ def _labelled(scored: ScoredNotes, odds: np.ndarray, wanted: Sequence[Group]) ->
     notes = orchestras.label(scored, players)
     names = np.array([note.instrument for note in notes])
     owned = {player: names == scored.orchestra[player].name for player in players}
-    idle = [player for player in known if owned[player].mean() < _IDLE_SHARE]
+    pitches = np.array([note.pitch for note in notes])
+    playable = [(model.low <= pitches) & (pitches <= model.high) for model in scored.orchestra]
+    idle = [player for player in known if np.mean(owned[player] & playable[player]) < _IDLE_SHARE]
     # A named player with no notes has probably been taken for a similar instrument, which then has to go.
     mistaken = {
         other

@@ -13,7 +13,7 @@ from ..splitting import separator
 from . import bhad_notes, full_isa, orchestras
 from .drum_hits import KitPart, kit_part
 from .hindsight import ScoredNotes, hear
-from .players import Hearing, Hints, Player
+from .players import Hints, Player, Transcript
 from .song import hear_song
 from .song_survey import excerpts, survey
 
@@ -24,13 +24,13 @@ _MOST_SURE = 0.99
 _NO_KIT = KitPart([], np.zeros(0, bool))
 
 
-def listen(recording: Recording, settings: Settings, hints: Hints, progress: Progress) -> Hearing:
+def listen(recording: Recording, settings: Settings, hints: Hints, progress: Progress) -> Transcript:
     """A song is separated first. Anything else goes straight to the tracker, and a single line is not even probed."""
     wanted = wants_drums(settings, live=False) and (hints.only is None or DRUMS in hints.only)
     kit = kit_part(recording, settings, portion(progress, 0, _KIT_SHARE)) if wanted else _NO_KIT
     hits, progress = kit.hits, portion(progress, _KIT_SHARE, 1)
     if not wants_pitches(settings) or hints.only == {DRUMS}:
-        return Hearing(hits, [Player(DRUMS, _MOST_SURE)] if hits else [])
+        return Transcript(hits, [Player(DRUMS, _MOST_SURE)] if hits else [])
 
     # With no sign of a band, the tracker goes first, since its notes are probably the ones to keep.
     separable = _may_separate(settings)
@@ -41,22 +41,26 @@ def listen(recording: Recording, settings: Settings, hints: Hints, progress: Pro
     if separable and (scored is None or not _is_one_line(scored.notes)):
         sample = excerpts(recording)
         probe = survey(sample)
-    if probe and probe.is_song(may_have_kit=bool(hits) or not wanted):
+    if probe and probe.is_song(lambda: bool(hits) if wanted else has_kit(recording)):
         whole = probe if sample is recording else survey(recording, portion(progress, 0, _SURVEY_SHARE))
-        hearing = hear_song(recording, whole, settings, hints, portion(progress, _SURVEY_SHARE, 1))
+        transcript = hear_song(recording, whole, settings, hints, portion(progress, _SURVEY_SHARE, 1))
     else:
-        hearing = _ensemble(_scored(recording, settings, progress) if scored is None else scored, settings, hints)
+        transcript = _ensemble(_scored(recording, settings, progress) if scored is None else scored, settings, hints)
 
     chance = probe.probability(separator.DRUMS) if probe else 0.5
     if hits:
-        hearing = _without_ringing(hearing, kit)
-        hearing.notes = in_order(hearing.notes + hits)
-        hearing.players.append(Player(DRUMS, (1 + chance) / 2))  # the mean of two opinions
-    elif wanted and hearing.song and chance > 0.5:
-        hearing.perhaps.append(Player(DRUMS, chance / 2))
-    players = [replace(player, probability=min(player.probability, _MOST_SURE)) for player in hearing.players]
+        transcript = _without_ringing(transcript, kit)
+        transcript.notes = in_order(transcript.notes + hits)
+        transcript.players.append(Player(DRUMS, (1 + chance) / 2))  # the mean of two opinions
+    elif wanted and transcript.song and chance > 0.5:
+        transcript.perhaps.append(Player(DRUMS, chance / 2))
+    players = [replace(player, probability=min(player.probability, _MOST_SURE)) for player in transcript.players]
     progress(1.0)
-    return replace(hearing, players=sorted(players, key=lambda player: -player.probability))
+    return replace(transcript, players=sorted(players, key=lambda player: -player.probability))
+
+
+def has_kit(recording: Recording) -> bool:
+    return bool(kit_part(recording, Settings()).hits)
 
 
 def named_players(settings: Settings) -> tuple[tuple[str, ...], ...]:
@@ -71,11 +75,13 @@ def _may_separate(settings: Settings) -> bool:
     return settings.method == "tracker" and bool(sources & {separator.VOICE, separator.BASS})
 
 
-def _without_ringing(hearing: Hearing, kit: KitPart) -> Hearing:
+def _without_ringing(transcript: Transcript, kit: KitPart) -> Transcript:
     """A tom that rings is no note, and no reason to name a player."""
-    notes = [note for note in hearing.notes if not kit.explains(note)]
-    gone = {note.instrument for note in hearing.notes} - {note.instrument for note in notes}
-    return replace(hearing, notes=notes, players=[player for player in hearing.players if player.name not in gone])
+    notes = [note for note in transcript.notes if not kit.explains(note)]
+    gone = {note.instrument for note in transcript.notes} - {note.instrument for note in notes}
+    return replace(
+        transcript, notes=notes, players=[player for player in transcript.players if player.name not in gone]
+    )
 
 
 def _is_one_line(notes: list[Note]) -> bool:
@@ -91,9 +97,9 @@ def _scored(recording: Recording, settings: Settings, progress: Progress) -> Sco
     return method(recording, settings, orchestra(settings.instruments), progress)
 
 
-def _ensemble(scored: ScoredNotes, settings: Settings, hints: Hints) -> Hearing:
+def _ensemble(scored: ScoredNotes, settings: Settings, hints: Hints) -> Transcript:
     if not scored.notes:
-        return Hearing()
+        return Transcript()
     if hints.only:
         favour = [_NAMED_BONUS * (model.name in hints.only) for model in scored.orchestra]
         scored = scored._replace(scores=scored.scores + favour)
@@ -102,4 +108,4 @@ def _ensemble(scored: ScoredNotes, settings: Settings, hints: Hints) -> Hearing:
     )
     odds = orchestras.posterior(scored, hints.count, known)
     players = [Player(scored.orchestra[column].name, chance) for column, chance in orchestras.chances(odds).items()]
-    return Hearing(orchestras.label(scored, next(iter(odds))), players)
+    return Transcript(orchestras.label(scored, next(iter(odds))), players)

@@ -29,7 +29,7 @@ class Hints:
 
 
 @dataclass
-class Hearing:
+class Transcript:
     notes: list[Note] = field(default_factory=list)
     players: list[Player] = field(default_factory=list)
     """The surest first. The kit is "drums"."""

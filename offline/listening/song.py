@@ -9,27 +9,28 @@ import numpy as np
 from ...core.instruments import Instrument, orchestra
 from ...core.models.catalogue import CATALOGUE
 from ...core.notes import Note, in_order
+from ...core.pitch import to_hz
 from ...core.settings import Settings
 from ..recording import Progress, Recording, unwatched
 from ..splitting import blocks
-from ..splitting.separator import BACKING, BASS, DRUMS, SOURCES, VOICE, source_of
+from ..splitting.separator import BACKING, BASS, DRUMS, OTHER, SOURCES, VOICE, source_of
 from . import orchestras, song_lines
 from .hindsight import ScoredNotes, hear
-from .players import Hearing, Hints, Player
+from .players import Hints, Player, Transcript
 from .song_survey import Survey, separated
 
 _MANNERS = {VOICE: song_lines.SUNG, BASS: song_lines.PLUCKED}
-_SCARCELY, _PERHAPS, _LIKELY, _SURELY = 0.02, 0.25, 0.5, 0.75  # probabilities of a source
+_SCARCELY, _PERHAPS, _LIKELY = 0.02, 0.25, 0.5  # probabilities of a source
 _LEAST_LINE_SECONDS = 0.8
 _MOST_COVERED = 0.6  # the share of a backing note that a line's notes of its pitch may cover
 _SAMPLE_SECONDS = 10  # of a line, to judge its timbre by
-_SOURCE_WEIGHT = 2.0  # of the separator's view of a note, against its timbre
+_SOURCE_WEIGHT = 0.3  # of the separator's view of a backing note, against its timbre, which is much surer
 _USUAL = {"electric_bass": 1.5, "electric_guitar": 0.5}  # nats a note, for what bands mostly play
 
 
-def hear_song(recording: Recording, found: Survey, settings: Settings, hints: Hints, progress: Progress) -> Hearing:
+def hear_song(recording: Recording, found: Survey, settings: Settings, hints: Hints, progress: Progress) -> Transcript:
     """The pitched notes and their players."""
-    models, hearing = orchestra(settings.instruments), Hearing(song=True)
+    models, transcript = orchestra(settings.instruments), Transcript(song=True)
     tuning = song_lines.tuning_of(list(found.lines.values()), settings)
     sources: dict[str, int] = {}
     for source, manner in _MANNERS.items():
@@ -42,22 +43,28 @@ def hear_song(recording: Recording, found: Survey, settings: Settings, hints: Hi
         if named and chance > _SCARCELY:
             chance = 1.0
         if chance > _LIKELY and len(sources) != hints.count:
-            name, sureness = _line_player(recording, found, source, named or able)
-            hearing.notes += [replace(note, instrument=name) for note in notes]
-            hearing.players.append(Player(name, chance * sureness))
+            name, sureness = _line_player(recording, found, source, named or able, _in_tune(Settings(), tuning))
+            transcript.notes += [replace(note, instrument=name) for note in notes]
+            transcript.players.append(Player(name, chance * sureness))
             sources[name] = source
         elif chance > _PERHAPS:
-            hearing.perhaps.append(Player(SOURCES[source], chance))
+            transcript.perhaps.append(Player(SOURCES[source], chance))
 
     count = None if hints.count is None else hints.count - len(sources)
     band = _backing_models([model for model in models if model.name not in sources], found, hints, count)
     if band and count != 0 and (hints.only is None or any(model.name in hints.only for model in band)):
         backing = _without(recording, [DRUMS, *sources.values()])
-        scored = _without_traces(hear(backing, settings, band, progress), hearing.notes)
+        tuned = _in_tune(settings, tuning) if sources else settings
+        scored = _without_traces(hear(backing, tuned, band, progress), transcript.notes)
         notes, players = _named_backing(scored, found, hints, count)
-        hearing.notes += notes
-        hearing.players += players
-    return replace(hearing, notes=in_order(hearing.notes), sources=sources)
+        transcript.notes += notes
+        transcript.players += players
+    return replace(transcript, notes=in_order(transcript.notes), sources=sources)
+
+
+def _in_tune(settings: Settings, sharp: float) -> Settings:
+    """With the lines' tuning, the tracker need not have the song separated once more to find its own."""
+    return settings if settings.tuning else replace(settings, tuning=float(to_hz(69 + sharp)))
 
 
 def _is_named(name: str, hints: Hints) -> bool:
@@ -71,13 +78,15 @@ def _could_play(model: Instrument, source: int, line: Sequence[Note]) -> bool:
     return bool(line) and model.low <= np.median([note.pitch for note in line]) <= model.high
 
 
-def _line_player(recording: Recording, found: Survey, source: int, able: Sequence[Instrument]) -> tuple[str, float]:
+def _line_player(
+    recording: Recording, found: Survey, source: int, able: Sequence[Instrument], settings: Settings
+) -> tuple[str, float]:
     """Which of the `able` plays a line, by the timbre of its busiest stretch, and how probably."""
     if len(able) == 1:
         return able[0].name, 1.0
     sample = _stretch(recording, found.busiest(source, _SAMPLE_SECONDS), _SAMPLE_SECONDS)
     alone = _without(sample, [other for other in range(len(SOURCES)) if other != source])
-    scored = hear(alone, Settings(), tuple(able), unwatched)
+    scored = hear(alone, settings, tuple(able), unwatched)
     column, sureness = orchestras.likeliest(_with_habit(scored), [model.name for model in able])
     return able[column].name, sureness
 
@@ -85,16 +94,17 @@ def _line_player(recording: Recording, found: Survey, source: int, able: Sequenc
 def _backing_models(
     models: Sequence[Instrument], found: Survey, hints: Hints, count: int | None
 ) -> tuple[Instrument, ...]:
-    """The instruments of the sources that are heard, with any that are named or learned."""
+    """Guitars and keyboards, with any that are named or learned; winds and strings if the separator may hear some."""
     models = [model for model in models if source_of(model.name) in BACKING]
     if count:
         return tuple(models)
     named = [model for model in models if _is_named(model.name, hints)]
     if found.probability(*BACKING) < _LIKELY or not models:
         return tuple(named)
-    strongest = max({source_of(model.name) for model in models}, key=found.probability)
-    heard = [source for source in BACKING if source == strongest or found.probability(source) > _LIKELY]
-    return tuple(m for m in models if m in named or m.name not in CATALOGUE or source_of(m.name) in heard)
+    usual = [model for model in models if source_of(model.name) != OTHER]
+    if not usual or found.probability(OTHER) > _PERHAPS:
+        return tuple(models)
+    return tuple(model for model in models if model in usual or model in named or model.name not in CATALOGUE)
 
 
 def _without_traces(scored: ScoredNotes, lines: Sequence[Note]) -> ScoredNotes:
@@ -123,19 +133,15 @@ def _named_backing(
     loudness = found.during(scored.notes)
     shares = loudness / (loudness[:, list(BACKING)].sum(axis=1, keepdims=True) + 1e-20)
     views = np.transpose([shares[:, source_of(n)] if n in CATALOGUE else shares[:, BACKING].max(axis=1) for n in names])
-    scored = _with_habit(scored._replace(scores=scored.scores + _SOURCE_WEIGHT * np.log(views + 0.05)))
+    scored = _with_habit(scored._replace(scores=scored.scores + _SOURCE_WEIGHT * np.log(views + 0.1)))
 
-    sure = [
-        [n for n in names if n in CATALOGUE and source_of(n) == s] for s in BACKING if found.probability(s) > _SURELY
-    ]
-    unnamed = [group for group in sure if not any(_is_named(name, hints) for name in group)]
-    groups = [group for group in (*hints.playing, *unnamed) if set(group) & set(names)]
+    groups = [group for group in hints.playing if set(group) & set(names)]
     known = dict([orchestras.likeliest(scored, group) for group in groups][:count])
     odds = orchestras.posterior(scored, count, tuple(sorted(known)))
     players = []
     for column, chance in orchestras.chances(odds).items():
-        if names[column] in CATALOGUE and not _is_named(names[column], hints):
-            chance *= found.probability(source_of(names[column]))
+        if not _is_named(names[column], hints):
+            chance *= found.probability(*BACKING)
         players.append(Player(names[column], chance * known.get(column, 1)))
     return orchestras.label(scored, next(iter(odds))), players
 

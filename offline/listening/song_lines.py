@@ -54,7 +54,7 @@ class Manner(NamedTuple):
     """A dip in level as deep as this begins a new note on the same key."""
 
 
-SUNG, PLUCKED = Manner(3.0, 0.3, 5.0), Manner(3.0, 0.25, 3.5)
+SUNG, PLUCKED = Manner(2.2, 0.35, 5.0), Manner(3.0, 0.2, 3.5)
 
 
 def follow(odds: np.ndarray, pitches: np.ndarray, power: np.ndarray) -> Contour:

@@ -1,6 +1,6 @@
 """What the separator finds in a recording: which sources sound and when, and the contours of the voice and the bass."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,18 +11,20 @@ from ...core.pitch import to_hz
 from ..recording import Progress, Recording, unwatched
 from ..splitting import blocks, separator
 from ..splitting.nsgt import FRAME_RATE, SCALE
-from ..splitting.separator import BACKING, BASS, DRUMS, GUITAR, KEYS, OTHER, SOURCES, VOICE
+from ..splitting.separator import BACKING, BASS, DRUMS, OTHER, SOURCES, VOICE
 from .song_lines import Contour, follow
 
 _EXCERPTS, _EXCERPT_SECONDS = 10, 2
 _WINDOW = FRAME_RATE // 2
 _BUSIEST_SHARE, _MOST_WINDOWS = 0.3, 40  # a source is judged where it is most prominent, so one verse is enough
 _FAINT = 0.03  # of the loudest windows, below which a window's shares count for less
-_EVEN_ODDS = np.array([0.06, 0.1, 0.1, 0.1, 0.2, 0.2])
+_EVEN_ODDS = np.array([0.1, 0.1, 0.12, 0.06, 0.2, 0.2])
 """The prominence at which each source is as likely to play as not."""
+_EVEN_BASS_WITHOUT_KIT = 0.25  # there it is more often a piano's or a guitar's low notes
 _STEEPNESS = 3.0
 _DEEP_PITCH, _LEAST_DEEP_SHARE = 40.5, 0.08  # a bass spends this much of the time at E2 or below
-_LEAST_CHAMBER_SHARE = 0.2
+_LEAST_ORCHESTRAL = 0.1  # in rock bands the prominence of winds and strings is 0.02 at most
+_LEAST_ACCOMPANIMENT = 0.1  # of the whole sound
 _PARTIALS = np.arange(1, 9)
 
 
@@ -48,19 +50,25 @@ class Survey:
     def probability(self, *sources: int) -> float:
         """That any of the sources plays."""
         even = _EVEN_ODDS[list(sources)].min()
+        if sources == (BASS,) and self.probability(DRUMS) < 0.5:
+            even = _EVEN_BASS_WITHOUT_KIT
         return float(expit(_STEEPNESS * np.log(self.prominence(*sources) / even + 1e-9)))
 
-    def is_song(self, *, may_have_kit: bool = True) -> bool:
-        """Whether a singer is accompanied, or a kit plays in a band."""
-        if self.probability(VOICE) > 0.5 and self.probability(BASS, *BACKING) > 0.5:
+    def is_song(self, has_kit: Callable[[], bool]) -> bool:
+        """Whether a singer is accompanied, or a kit plays in a band.
+
+        `has_kit` is a second opinion, asked for only if it matters: the separator may take strumming for drums.
+        """
+        accompaniment = self.loudness[:, [BASS, *BACKING]].sum() / (self.loudness.sum() + 1e-20)
+        if self.probability(VOICE) > 0.5 and accompaniment > _LEAST_ACCOMPANIMENT:
             return True
-        return may_have_kit and self.probability(DRUMS) > 0.5 and not self._is_chamber_music()
+        return self.probability(DRUMS) > 0.5 and not self._is_chamber_music() and has_kit()
 
     def _is_chamber_music(self) -> bool:
         """Winds and strings with no deep bass under them are best told apart by their timbres, kit or no kit."""
-        means, bass = self.shares.mean(axis=0), self.lines[BASS]
+        bass = self.lines[BASS]
         deep = np.mean(bass.voicing * (bass.pitch < _DEEP_PITCH)) > _LEAST_DEEP_SHARE
-        return not deep and means[OTHER] > max(means[GUITAR] + means[KEYS], _LEAST_CHAMBER_SHARE)
+        return not deep and self.prominence(OTHER) > _LEAST_ORCHESTRAL
 
     def during(self, notes: Sequence[Note]) -> np.ndarray:
         """Each source's loudness as each note begins, (notes, SOURCES)."""

@@ -11,12 +11,12 @@ from ...core.instruments import Instrument
 from ...core.notes import Note
 from .guided import Guided
 from .nsgt import FRAME_RATE
-from .separator import BACKING, DRUMS
+from .separator import BACKING, BASS, DRUMS, VOICE
 
 _SHARPNESS = 2.0  # the exponent on magnitudes, as in Wiener's filter
 _NETWORK_VOTE, _NOTES_VOTE = 0.85, 0.3
 _DOUBTFUL = 0.4
-_LIKENESS = 0.3  # of one kind of backing to the others, outside a song
+_LIKENESS = 0.3  # of one kind of backing to the others
 _ABSENT = 0.05  # the weight of a source that surely does not play
 _UNCLAIMED = 1e-4  # the claim of no note at all
 _SCOOP_CLAIM, _SCOOP_FRAMES = 0.004, 31
@@ -73,28 +73,37 @@ def by_notes(parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
 def among_present(shares: np.ndarray, presence: np.ndarray) -> np.ndarray:
     """The separator's shares, less what it gave to sources that do not play.
 
-    What it took for keys in a band that has none is most likely the guitar, so the backing keeps its sum.
+    What it took for a bass or a singer in a band that has none is most likely the backing.
     """
-    weights = np.maximum(presence, _ABSENT).astype(np.float32)
-    weighted = (shares + np.float32(1e-6)) * weights[:, None, None]
-    backing = list(BACKING)
-    weighted[backing] *= (shares[backing] + np.float32(1e-6)).sum(axis=0) / weighted[backing].sum(axis=0)
-    weighted[backing] *= weights[backing].max()
-    return weighted / weighted.sum(axis=0)
+    shares, backing = shares + np.float32(1e-6), list(BACKING)
+    if presence[backing].max() > 0.5:
+        for source in (BASS, VOICE):
+            if presence[source] < 0.5:
+                shares[backing] *= 1 + shares[source] / shares[backing].sum(axis=0)
+                shares[source] = 0
+    weights = np.clip(2 * presence, _ABSENT, 1).astype(np.float32)
+    weights[backing] = weights[backing].max()
+    shares *= weights[:, None, None]
+    return shares / shares.sum(axis=0)
 
 
 def by_sources(spectrogram: np.ndarray, shares: np.ndarray, notes: Sequence[Note], line_up: LineUp) -> np.ndarray:
-    """Each player's share in a song: its source's, which is divided by the notes if several players have it."""
+    """Each player's share in a song: its source's, which is divided by the notes if several players have it.
+
+    The backing counts as one source, in which the separator's view of guitar, keys and other is only a vote.
+    """
     names, kinds = list(line_up.players), np.array(list(line_up.players.values())).reshape(-1, len(shares))
     players = np.zeros((len(names), *spectrogram.shape), np.float32)
-    for share, column in zip(shares, kinds.T):
-        rows = np.flatnonzero(column)
+    for sources in ([BASS], [VOICE], list(BACKING)):
+        rows, share = np.flatnonzero(kinds[:, sources].any(axis=1)), shares[sources].sum(axis=0)
         if len(rows) == 1:
             players[rows] += share
         elif len(rows) > 1:
             rivals = replace(line_up, players={names[row]: kinds[row] for row in rows})
             own = [note for note in notes if note.instrument in rivals.players]
             claims = by_notes(*guided(spectrogram * share, own, rivals)) + np.float32(_UNCLAIMED)
+            views = np.tensordot(kinds[rows][:, sources].astype(np.float32), shares[sources], 1)
+            claims *= np.sqrt(views + np.float32(_LIKENESS) * share + np.float32(1e-12))
             players[rows] += share * claims / claims.sum(axis=0)
     return players
 

@@ -24,12 +24,15 @@ BINS = 256
 PLANES = 8
 FRAME_MULTIPLE = 4
 """It takes a multiple of this many frames."""
+WINDOW_FRAMES = 224
+"""It hears this many frames at a time, as in training. Over longer spans its recurrent layers drift."""
 LINE_RATE = 25
 """Frames a second of the voice's and the bass's pitch. Each covers two frames of the spectrogram."""
 VOICE_PITCHES = np.arange(3 * 38, 3 * 86) / 3
 BASS_PITCHES = np.arange(2 * 23, 2 * 63) / 2
 MODEL = MODELS / "separator.onnx"
 
+_OVERLAP_FRAMES = 28
 _FLOOR = 1e-7
 _OPPOSED = -0.5
 _SOURCE_OF = {"drums": DRUMS} | {
@@ -82,16 +85,32 @@ def planes(cells: Cells) -> np.ndarray:
 
 
 def estimate(cells: Cells) -> Estimate:
-    """Bins above the network's repeat its highest."""
+    """Overlapping windows fade into each other. Bins above the network's repeat its highest."""
     frames, bins = cells.left.shape
-    missing = ((0, 0), (0, max(0, BINS - bins)))
-    inputs = planes(Cells(*(np.pad(part[:, :BINS], missing) for part in cells)))
-    inputs = np.pad(inputs, ((0, -frames % FRAME_MULTIPLE), (0, 0), (0, 0)), "edge")
-    shares, voice, bass = (np.asarray(output)[0] for output in _session().run(None, {"planes": inputs[None]}))
+    padding = ((0, -frames % FRAME_MULTIPLE), (0, max(0, BINS - bins)))
+    cells = Cells(*(np.pad(part[:, :BINS], padding) for part in cells))
+    total, length = len(cells.left), min(len(cells.left), WINDOW_FRAMES)
+    count = 1 + -(-(total - length) // (WINDOW_FRAMES - _OVERLAP_FRAMES))
+    starts = FRAME_MULTIPLE * np.linspace(0, (total - length) // FRAME_MULTIPLE, count).round().astype(int)
+    fade = np.minimum(np.arange(1, length // 2 + 1), np.arange(length // 2, 0, -1)).astype(np.float32)[:, None]
+
+    shares, weights = np.zeros((len(SOURCES), total, BINS), np.float32), np.zeros((total // 2, 1), np.float32)
+    voice, bass = (np.zeros((total // 2, len(pitches)), np.float32) for pitches in (VOICE_PITCHES, BASS_PITCHES))
+    for start in starts.tolist():
+        window, halved = slice(start, start + length), slice(start // 2, (start + length) // 2)
+        found = _run(Cells(*(part[window] for part in cells)))
+        shares[:, window] += fade.repeat(2, axis=0) * found.shares
+        voice[halved] += fade * found.voice
+        bass[halved] += fade * found.bass
+        weights[halved] += fade
+    shares /= weights.repeat(2, axis=0)
     above = np.repeat(shares[..., -8:].mean(axis=2, keepdims=True), max(0, bins - BINS), axis=2)
-    return Estimate(
-        np.concatenate([shares, above], axis=2)[:, :frames, :bins], voice[: frames // 2], bass[: frames // 2]
-    )
+    shares = np.concatenate([shares, above], axis=2)[:, :frames, :bins]
+    return Estimate(shares, (voice / weights)[: frames // 2], (bass / weights)[: frames // 2])
+
+
+def _run(cells: Cells) -> Estimate:
+    return Estimate(*(np.asarray(output)[0] for output in _session().run(None, {"planes": planes(cells)[None]})))
 
 
 @cache

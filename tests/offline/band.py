@@ -3,7 +3,8 @@
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import butter, sosfilt
 from sostenuto.core import Note
 
 from ..sounds import RATE, fluid, line
@@ -41,9 +42,21 @@ def sing(notes):
     return out
 
 
+def with_words(vowels, notes):
+    """Breath on every vowel, and a hissed consonant before each note."""
+    time, rng = np.arange(len(vowels)) / RATE, np.random.default_rng(1)
+    breath, hiss = (
+        sosfilt(butter(2, band, "band", fs=RATE, output="sos"), rng.normal(size=len(time)))
+        for band in ((1200, 7000), (4000, 10_000))
+    )
+    consonants = sum(np.exp(-(((time - note.onset + 0.04) / 0.03) ** 2)) for note in notes)
+    level = np.sqrt(np.maximum(uniform_filter1d(vowels**2, RATE // 50), 0))
+    return vowels + 0.12 * level * breath + 0.6 * vowels.std() * consonants * hiss
+
+
 @cache
 def stems():
-    parts = {"vocals": sing(MELODY)}
+    parts = {"vocals": with_words(sing(MELODY), MELODY)}
     for name, notes in {"drums": BEAT, "bass": BASS, "other": CHORDS}.items():
         parts[name] = np.pad(fluid(notes), (0, SECONDS * RATE))[: SECONDS * RATE]
     return {name: (0.05 * part / part.std()).astype(np.float32) for name, part in parts.items()}

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 from sostenuto.core import Note, read_audio, write_notes
+from sostenuto.core.audio import Tags, read_tags, write_audio
 from sostenuto.offline import extract, separate
 
 from ..sounds import CELLO, FLUTE, RATE, duo, fluid, play, sdr
@@ -33,6 +34,40 @@ def test_what_is_playing_is_found_and_split(run, band):
 def song():
     soundfile.write("song.wav", sum(stems().values()), RATE, "FLOAT")
     return "song.wav"
+
+
+def test_the_four_stems_have_the_names_that_were_asked_for(run, song):
+    run("separate", song, "--into", "Vocals,drums,bass,other", "--bits", 16)
+    found = tracks("song")
+    assert set(found) == set(stems()) and soundfile.info("song/other.wav").subtype == "PCM_16"
+    assert all(sdr(part, found[name]) > sdr(part, sum(stems().values()) / 4) + 2 for name, part in stems().items())
+    assert sdr(sum(stems().values()), sum(found.values())) > 60
+
+
+def test_karaoke_is_one_file_with_the_songs_tags(run):
+    tags = Tags("Air & Variations", "Nobody", "Études")
+    with write_audio("song.flac", RATE, 1, tags=tags) as file:
+        file.write(sum(stems().values())[:, None])
+    run("separate", "song.flac", "--remove", "vocals", "-o", "karaoke.mp3")
+    backing, singer = read_audio("karaoke.mp3")[0][: len(stems()["vocals"]), 0], stems()["vocals"]
+    assert sdr(sum(stems().values()) - singer, backing) > 9
+    assert read_tags("karaoke.mp3") == tags and not Path("song").exists()
+
+
+@pytest.mark.xfail(reason="part of a synthetic voice stays in the backing", raises=AssertionError)
+def test_the_singer_comes_away_cleanly(run, song):
+    run("separate", song, "--into", "vocals,drums,bass,other")
+    found, singer = tracks("song"), stems()["vocals"]
+    assert min(sdr(part, found[name]) for name, part in stems().items()) > 4
+    assert abs((sum(found.values()) - found["vocals"]) @ singer) < 0.3 * (singer @ singer)
+
+
+@pytest.mark.parametrize("names, parts", [("bass", ["bass"]), ("other,bass", ["other", "bass"])])
+def test_only_and_remove_are_each_others_complement(run, song, names, parts):
+    kept, left = (
+        read_audio(run("separate", song, flag, names).out.strip())[0][:, 0] for flag in ("--only", "--remove")
+    )
+    assert sdr(sum(stems()[name] for name in parts), kept) > 4 and sdr(sum(stems().values()), kept + left) > 80
 
 
 def test_a_part_that_is_not_there_is_reported(run):

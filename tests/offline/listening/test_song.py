@@ -1,13 +1,16 @@
+import json
+
 import numpy as np
+import pytest
 import soundfile
-from sostenuto.core import Settings
+from sostenuto.core import Settings, SostenutoError
 from sostenuto.offline import identify, transcribe
 from sostenuto.offline.listening.song_survey import excerpts
 from sostenuto.offline.recording import Recording
 from sostenuto.offline.transcription import listen
 
 from ...sounds import RATE, duo
-from ..band import stems
+from ..band import BASS, MELODY, sing, stems
 
 FAMILIES = {"electric_bass": "bass", "double_bass": "bass", "electric_guitar": "guitar", "acoustic_guitar": "guitar"}
 
@@ -25,6 +28,32 @@ def frame_f1(found, truth):
     return 2 * len(heard & true) / (len(heard) + len(true))
 
 
+def test_every_command_finds_the_same_band_and_each_line_has_its_own_notes(run):
+    named = {player["name"] for player in json.loads(run("identify", written(), "--json").out)["instruments"]}
+    assert {FAMILIES.get(name, name) for name in named} == {"voice", "bass", "guitar", "drums"}
+    notes = transcribe("song.wav")
+    assert {note.instrument for note in notes} == named
+    assert frame_f1([note for note in notes if note.instrument == "voice"], MELODY) > 0.8
+    assert frame_f1([note for note in notes if FAMILIES.get(note.instrument) == "bass"], BASS) > 0.8
+    assert {line[5:-4] for line in run("separate", "song.wav").out.split()} == {*named, "rest"}
+
+
+def test_only_the_melody():
+    notes = transcribe(written(), Settings(bends=True), only=["Vocals"])
+    assert {note.instrument for note in notes} == {"voice"} and frame_f1(notes, MELODY) > 0.8
+    assert any(note.bends for note in notes)
+    with pytest.raises(SostenutoError, match="not among the instruments"):
+        transcribe("song.wav", Settings(instruments=("piano",)), only=["vocals"])
+
+
+@pytest.mark.xfail(reason="a voice with no breath or consonants is taken for an instrument", raises=AssertionError)
+def test_a_melody_on_pure_vowels_is_the_singers():
+    vowels = sing(MELODY)
+    song = sum(stems().values()) - stems()["vocals"] + 0.05 * vowels / vowels.std()
+    notes = listen(Recording.of(song, RATE), Settings()).notes
+    assert frame_f1([note for note in notes if note.instrument == "voice"], MELODY) > 0.8
+
+
 def test_a_band_without_a_singer_gains_none():
     assert "voice" not in {player.name for player in identify(written("drums", "bass", "other"))}
 
@@ -36,6 +65,11 @@ def test_drums_alone_have_no_pitched_notes():
 def test_an_ensemble_and_a_singer_alone_are_not_songs():
     for audio in (sum(duo()), stems()["vocals"]):
         assert not listen(Recording.of(audio, RATE), Settings()).song
+
+
+def test_a_count_and_a_list_hold_in_a_song_too():
+    names = {player.name for player in identify(written(), count=2, among=("vocals", "keys"))}
+    assert names in ({"voice", "piano"}, {"voice", "organ"})
 
 
 def test_excerpts_come_from_all_over_a_long_recording():

@@ -27,9 +27,11 @@ def test_neither_the_level_nor_a_channel_wired_backwards_changes_the_shares():
     assert np.abs(estimate(song).shares - estimate(song * [0.01, -0.01]).shares).mean() < 1e-3
 
 
-def test_what_went_to_absent_keys_goes_to_the_guitar_and_not_to_the_singer():
-    shares = masks.among_present(np.full((6, 1, 1), 1 / 6, np.float32), np.array([1, 1, 1, 1, 0, 0]))[:, 0, 0]
-    assert shares[separator.VOICE] == pytest.approx(1 / 6) and shares[separator.GUITAR] > 0.45
+def test_a_lone_piano_gets_what_was_taken_for_a_guitar_or_an_absent_bass():
+    shares = masks.among_present(np.full((6, 1, 1), 1 / 6, np.float32), np.array([1, 0.2, 1, 1, 1, 0]))
+    kinds = np.eye(6)
+    line_up = masks.LineUp(players={"voice": kinds[separator.VOICE], "piano": kinds[separator.KEYS]})
+    assert masks.by_sources(np.ones((1, 1)), shares, [], line_up).ravel() == pytest.approx([1 / 6, 4 / 6], abs=1e-4)
 
 
 def test_a_line_may_hide_an_octave_above_another_in_a_short_gap_only():
