@@ -82,7 +82,7 @@ def dense_into(inputs: np.ndarray, packed: np.ndarray, rectify: bool, out: np.nd
 
 def lstm_step(inputs: np.ndarray, packed: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
     """Advance one LSTM for each row, in place. `packed` acts on [inputs, hidden], gates in torch's order."""
-    _apply_gates(dense(beside(inputs, hidden), packed, False), hidden, cell)
+    apply_gates(dense(beside(inputs, hidden), packed, False), hidden, cell)
 
 
 @subroutine
@@ -91,7 +91,7 @@ def _tanh(x: float) -> float:
 
 
 @in_place
-def _apply_gates(gates: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
+def apply_gates(gates: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
     size = np.uint64(hidden.shape[1])
     for row in range(len(gates)):
         for i in range(size):

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiler import kernel
-from ...core.kernels.layers import TILE_ROWS, beside, dense, layers, lstm_step
+from ...core.kernels.arithmetic import copy
+from ...core.kernels.compiler import in_place
+from ...core.kernels.layers import TILE_COLUMNS, TILE_ROWS, apply_gates, beside, dense, dense_into, layers, lstm_step
 from ...core.kit import PIECES
 from ...core.models.weights import Weights
 from .bands import FEATURES, FRAME_SECONDS, Contrast
@@ -61,8 +62,10 @@ class KitListener:
     def __init__(self, weights: Weights, sensitivity: float) -> None:
         self._contrast = Contrast()
         self._layers = layers(weights, "first", "second", "onward", "live_head", "live_out")
+        self._results = tuple(np.zeros((TILE_ROWS, len(layer) * TILE_COLUMNS), np.float32) for layer in self._layers)
+        self._both = np.zeros((TILE_ROWS, len(weights["second.bias"]) + MEMORY), np.float32)
         self._inputs = np.zeros((TILE_ROWS, FEATURES), np.float32)
-        self._hidden, self._cell = np.zeros((2, TILE_ROWS, MEMORY), np.float32)
+        self._hidden, self._cell = np.zeros((2, 1, MEMORY), np.float32)
         self._threshold = least_log_odds(_LIVE_THRESHOLD, sensitivity)
         self._frame = -1
         self._last_hit = [-SHORTEST_GAP_FRAMES] * len(FAMILIES)
@@ -73,7 +76,8 @@ class KitListener:
         self._frame += 1
         features, peaks = self._contrast.process(levels)
         self._inputs[:1] = features
-        outputs = _live_step(self._inputs, self._hidden, self._cell, *self._layers)
+        _live_step(self._inputs, self._layers, self._results, self._both, self._hidden, self._cell)
+        outputs = self._results[-1][0]
         hits = []
         for family, odds in enumerate(outputs[ONSETS].tolist()):
             above = odds > self._threshold
@@ -84,21 +88,25 @@ class KitListener:
         return hits
 
 
-@kernel
+@in_place
 def _live_step(
-    inputs: np.ndarray,
-    hidden: np.ndarray,
-    cell: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    onward: np.ndarray,
-    head: np.ndarray,
-    out: np.ndarray,
-) -> np.ndarray:
-    """One kernel, since calling each layer from Python would cost nearly as much as running it."""
-    heard = dense(dense(inputs, first, True), second, True)
-    lstm_step(heard, onward, hidden, cell)
-    return dense(dense(beside(heard, hidden), head, True), out, False)[0]
+    inputs: np.ndarray, packed: tuple, results: tuple, both: np.ndarray, hidden: np.ndarray, cell: np.ndarray
+) -> None:
+    """One kernel, since calling each layer from Python would cost nearly as much as running it.
+
+    `results` has room for each layer's outputs, and `both` for what was heard beside the LSTM's hidden state.
+    """
+    first, second, onward, head, out = packed
+    rough, heard, gates, mixed, outputs = results
+    rectified, linear = np.bool_(True), np.bool_(False)
+    dense_into(inputs, first, rectified, rough)
+    dense_into(rough, second, rectified, heard)
+    copy(heard[0], both[0])
+    dense_into(both, onward, linear, gates)
+    apply_gates(gates[:1], hidden, cell)
+    copy(hidden[0], both[0, heard.shape[1] :])
+    dense_into(both, head, rectified, mixed)
+    dense_into(mixed, out, linear, outputs)
 
 
 def with_hindsight(weights: Weights, features: np.ndarray) -> np.ndarray:
