@@ -75,7 +75,7 @@ def _could_play(model: Instrument, source: int, line: Sequence[Note]) -> bool:
     """Nothing says what kind of thing a learned instrument is, so it may have any line within its range."""
     if model.name in CATALOGUE:
         return source_of(model.name) == source
-    return bool(line) and model.low <= np.median([note.pitch for note in line]) <= model.high
+    return bool(line) and model.low <= float(np.median([note.pitch for note in line])) <= model.high
 
 
 def _line_player(
