@@ -12,7 +12,7 @@ from ..naming.follower import NoteTimbre, TimbreFollower
 from ..naming.labeller import LiveLabeller
 from ..naming.scorer import InstrumentScorer
 from ..spectrum.cqt import FRAME_SECONDS
-from ..tracking.decoder import Change, Decoder
+from ..tracking.decoder import REACH, Change, Decoder
 from ..tracking.expression import PATH_FRAMES, Bender, PitchFollower, level, velocity
 from ..tracking.network import AGES
 from ..tracking.rules import Rules
@@ -121,7 +121,9 @@ class NoteAssembler:
             time = max(note.on.time, emitted - 2 * FRAME_SECONDS)
             events.append(Bend(time, note.on.pitch, note.on.instrument, emitted, semitones))
         note.lodged = 0 if fading or self._reaches(note, key) else note.lodged + 1
-        if fading and follower.has_left(key, self._recent[-1]) and decoder.move(key, follower.key):
+        # A short step that no bend can make is left to the tracker, which times it better.
+        carried = fading and (self._reaches(note, follower.key) or abs(follower.key - key) > REACH)
+        if carried and follower.has_left(key, self._recent[-1]) and decoder.move(key, follower.key):
             self._notes[follower.key] = self._notes.pop(key)
         elif note.lodged >= (_LODGED_FRAMES if follower.is_moving() else 1):
             events += self._apply(decoder.renew(key), emitted)

@@ -12,10 +12,12 @@ from ...core.settings import Settings
 from .network import AGES, GLIDED, SOUNDS, Belief
 from .rules import Rules
 
+REACH = 2
+"""The semitones over which a sound may be shared among keys, as it bends or lies between two."""
+
 _SHORTEST_REPEAT = 5.5  # between two onsets of one pitch
 _SHORTEST_NOTE = 4.0
 _TWO_NOTES = 1.5
-_REACH = 2  # semitones over which a sound may be shared among keys, as it bends or lies between two
 _JOIN = 6.0  # a note that ends so near a neighbour's onset ends on it
 _SLIDE_FRAMES = 8  # for which a note that has just slid to a key is not asked to sound there
 _CLAIM_FRAMES = 6  # for which a key that seemed to begin is remembered
@@ -149,7 +151,7 @@ class Decoder:
 
     def _near(self, key: int) -> list[int]:
         """The other keys within reach that are on."""
-        others = range(max(0, key - _REACH), min(PITCHES, key + _REACH + 1))
+        others = range(max(0, key - REACH), min(PITCHES, key + REACH + 1))
         return [other for other in others if other != key and self._keys[other]["on"]]
 
     def _is_echo(self, key: int, time: float) -> bool:
@@ -254,7 +256,7 @@ def _find_due(packed_rules: np.ndarray, keys: np.ndarray) -> bool:
         key.due = _NOTHING
         if key.on:
             key.faded = key.faded + 1 if key.sounding < rules.release else 0
-            supported = key.sounding + _spare_sound(keys, p, np.int64(_REACH)) >= rules.release
+            supported = key.sounding + _spare_sound(keys, p, np.int64(REACH)) >= rules.release
             key.quiet = 0 if supported and key.quiet >= 0 else key.quiet + 1
             key.due = _ENDS if key.quiet >= rules.release_frames else _NOTHING
         else:
