@@ -113,7 +113,7 @@ class NoteAssembler:
             follower.process(self._recent[-back], decoder.now + 1 - back)
         note.followed = decoder.now
         if (fading := decoder.is_fading(key)) and follower.is_between_keys():
-            decoder.hold(key)
+            decoder.hold(key, follower.key)
         if not decoder.is_heard(key):
             follower.offset = offset  # what it has just followed was some other sound
             return []

@@ -21,6 +21,8 @@ _TWO_NOTES = 1.5
 _JOIN = 6.0  # a note that ends so near a neighbour's onset ends on it
 _SLIDE_FRAMES = 8  # for which a note that has just slid to a key is not asked to sound there
 _CLAIM_FRAMES = 6  # for which a key that seemed to begin is remembered
+_PERHAPS_GLIDED = 0.12  # which is enough where the slide itself has been followed
+_NEVER = -1000
 _PARTIAL_INTERVALS = (12, 19, 24)
 _DOUBT_PER_SEMITONE, _MOST_DOUBT = 1.0, 5.0  # in log odds, outside the named instruments' ranges
 
@@ -41,6 +43,8 @@ _KEY = np.dtype(
         ("faded", np.int64),  # frames for which the key itself has not sounded
         ("quiet", np.int64),  # … and neither has a free key near it
         ("loud", np.int64),  # frames for which it has surely sounded, though it is not on
+        ("held", np.int64),  # the latest frame in which its note was found off the key
+        ("found_at", np.int64),  # … and the key that was nearest then
         ("due", np.int64),
     ],
     align=True,
@@ -90,9 +94,10 @@ class Decoder:
         """Whether the tracker does not hear a note on its key."""
         return self._keys[key]["sounding"] < self._rules.release
 
-    def hold(self, key: int) -> None:
-        """Keep a note on for now, since its sound has been found off the key."""
-        self._keys[key]["quiet"] = min(0, self._keys[key]["quiet"])
+    def hold(self, key: int, found_at: int) -> None:
+        """Keep a note on for now, since its sound has been found off the key, nearest to `found_at`."""
+        own = self._keys[key]
+        own["quiet"], own["held"], own["found_at"] = min(0, own["quiet"]), self.now, found_at
 
     def renew(self, key: int) -> Change:
         """Begin a new note where one has slid to."""
@@ -106,6 +111,7 @@ class Decoder:
             return False
         old["on"], new["on"], new["onset"] = False, True, max(old["onset"], new["onset"])
         new["faded"], new["quiet"], new["loud"] = 0, -_SLIDE_FRAMES, 0
+        new["held"], new["found_at"] = old["held"], to
         return True
 
     def drop(self, key: int) -> None:
@@ -123,8 +129,9 @@ class Decoder:
         if rival is not None and self._keeps_the_line(rival, key, time, struck=struck):
             own["onset"] = time
             return []
-        sliding_in = own["on"] and own["quiet"] < 0
-        source = self._glide_source(key) if own["glided"] > (0.2 if sliding_in else 0.5) or not timed else None
+        source = self._sliding_to(key) if own["glided"] > _PERHAPS_GLIDED else None
+        if source is None and (own["glided"] > 0.5 or not timed):
+            source = self._glide_source(key)
         replaced = [other for other in self._near(key) if self._keys[other]["faded"] and other not in (source, rival)]
         ended = dict.fromkeys([*replaced, *(other for other in (key, rival) if other is not None)])
         changes = [self._end(other, time) for other in ended if self._keys[other]["on"] and other != source]
@@ -133,6 +140,7 @@ class Decoder:
         free_from = self._keys["offset"].max() if self._monophonic else min(own["offset"], self.now - 1)
         own["on"], own["onset"] = True, max(time, free_from)
         own["faded"] = own["quiet"] = own["loud"] = 0
+        own["held"] = _NEVER
         return [*changes, Change(key, True, float(own["onset"]), source)]
 
     def _release(self, key: int) -> Change:
@@ -171,6 +179,12 @@ class Decoder:
     def _keeps_the_line(self, rival: int, key: int, time: float, *, struck: bool) -> bool:
         as_fresh = time - self._keys[rival]["onset"] < _SHORTEST_REPEAT
         return (as_fresh or not struck) and self._keys[rival]["sounding"] >= 0.7 * self._keys[key]["sounding"]
+
+    def _sliding_to(self, key: int) -> int | None:
+        """The note that has just been found off its own key, and near this one."""
+        keys = self._keys
+        sliding = keys["on"] & (keys["held"] >= self.now - _SLIDE_FRAMES) & (abs(keys["found_at"] - key) <= REACH)
+        return min(np.flatnonzero(sliding).tolist(), key=lambda other: abs(other - key), default=None)
 
     def _glide_source(self, key: int) -> int | None:
         """The note that has moved here: the key's own if it was carried over, or a near one that is giving way."""
