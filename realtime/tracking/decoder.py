@@ -145,7 +145,9 @@ class Decoder:
 
     def _release(self, key: int) -> Change:
         own = self._keys[key]
-        time = max(self.now - own["quiet"] + self._rules.ring, own["onset"] + _SHORTEST_NOTE)
+        held_in_vain = own["held"] > self.now - own["faded"] and own["faded"] - own["quiet"] < _SLIDE_FRAMES
+        silent = own["faded"] if held_in_vain else own["quiet"]
+        time = max(self.now - silent + self._rules.ring, own["onset"] + _SHORTEST_NOTE)
         followers = (self._keys[other]["onset"] for other in self._near(key))
         joined = next(
             (onset for onset in followers if abs(onset - time) < _JOIN and onset > own["onset"] + _JOIN), time

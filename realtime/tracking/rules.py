@@ -57,5 +57,5 @@ def _sensitive(rules: Rules, settings: Settings) -> Rules:
         """`span` is the log odds from the least sensitive to the most."""
         return float(1 / (1 + (1 / probability - 1) * np.exp(span * (settings.sensitivity - 0.5))))
 
-    onset, release, rescue = shifted(rules.onset, 8), shifted(rules.release, 5), shifted(rules.rescue, 5)
+    onset, release, rescue = shifted(rules.onset, 8), shifted(rules.release, 5), shifted(rules.rescue, 10)
     return rules._replace(onset=onset, release=release, rescue=rescue)
