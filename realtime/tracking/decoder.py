@@ -23,7 +23,7 @@ _SLIDE_FRAMES = 8  # for which a note that has just slid to a key is not asked t
 _CLAIM_FRAMES = 6  # for which a key that seemed to begin is remembered
 _PERHAPS_GLIDED = 0.12  # which is enough where the slide itself has been followed
 _NEVER = -1000
-_PARTIAL_INTERVALS = (12, 19, 24)
+_PARTIAL_INTERVALS, _HIGH_PARTIAL = (12, 19, 24, 31, 34), 31
 _DOUBT_PER_SEMITONE, _MOST_DOUBT = 1.0, 5.0  # in log odds, outside the named instruments' ranges
 
 _NOTHING, _ENDS, _STRUCK, _RESCUED = range(4)
@@ -224,13 +224,16 @@ def _log_odds(chance: float) -> float:
 
 
 @subroutine
-def _is_partial(keys: np.ndarray, p: int) -> bool:
-    found = False
+def _partial_cost(keys: np.ndarray, p: int, rules: np.void, entering: bool) -> float:
+    """What a key must pay for lying on a partial of a surer note; if it is `entering`, of one that begins with it."""
+    cost = 0.0
     for interval in _PARTIAL_INTERVALS:
         if p >= interval:
             lower = keys[p - interval]
-            found |= lower.sounding > keys[p].sounding and abs(lower.began - keys[p].began) < _SHORTEST_NOTE
-    return found
+            together = not entering or abs(lower.began - keys[p].began) < _SHORTEST_NOTE
+            if together and lower.sounding > keys[p].sounding:
+                cost = rules.partial_cost if interval < _HIGH_PARTIAL else rules.high_partial_cost
+    return cost
 
 
 @subroutine
@@ -248,8 +251,7 @@ def _is_struck(keys: np.ndarray, p: int, rules: np.void) -> bool:
     needed = _log_odds(rules.onset) + rules.haste * larger(0.0, rules.wait - key.age) + key.doubt
     if key.on:
         needed += rules.repeat_cost
-    if _is_partial(keys, p):
-        needed += rules.partial_cost
+    needed += _partial_cost(keys, p, rules, True)
     return key.age >= rules.earliest and _log_odds(chance) > needed
 
 
@@ -276,11 +278,10 @@ def _find_due(packed_rules: np.ndarray, keys: np.ndarray) -> bool:
             key.quiet = 0 if supported and key.quiet >= 0 else key.quiet + 1
             key.due = _ENDS if key.quiet >= rules.release_frames else _NOTHING
         else:
-            leads = key.sounding > 0.45
-            sure = (
-                leads
-                and _log_odds(key.sounding + _spare_sound(keys, p, np.int64(1))) > _log_odds(rules.rescue) + key.doubt
-            )
+            sure = False
+            if key.sounding > 0.45:  # it leads its neighbours
+                needed = _log_odds(rules.rescue) + key.doubt + _partial_cost(keys, p, rules, False)
+                sure = _log_odds(key.sounding + _spare_sound(keys, p, np.int64(1))) > needed
             key.loud = key.loud + 1 if sure else 0
             key.due = _RESCUED if key.loud >= rules.rescue_frames else _NOTHING
         if key.begun > 0.1 and _is_struck(keys, p, rules):

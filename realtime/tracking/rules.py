@@ -21,6 +21,8 @@ class Rules(NamedTuple):
     """The log odds that an onset must have to spare on a key that is already on."""
     partial_cost: float = 0.6
     """… and where it is a low partial of a surer note that begins with it."""
+    high_partial_cost: float = 1
+    """… or a high one. Few instruments have those strong, so the network is too ready to take them for notes."""
     softness: float = 0.4
     """A slow attack is felt later than it begins, by so many standard deviations of its age."""
     settled: float = 7.8
@@ -49,7 +51,8 @@ def live_rules(settings: Settings) -> Rules:
 
 
 def file_rules(settings: Settings) -> Rules:
-    return _sensitive(Rules(earliest=8, wait=8, onset=0.7, release=0.65, release_frames=6, ring=4), settings)
+    rules = Rules(earliest=8, wait=8, onset=0.7, high_partial_cost=3.8, release=0.65, release_frames=6, ring=4)
+    return _sensitive(rules, settings)
 
 
 def _sensitive(rules: Rules, settings: Settings) -> Rules:
