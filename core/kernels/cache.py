@@ -66,13 +66,13 @@ class _Locator(caching._CacheLocator):  # pyright: ignore[reportAttributeAccessI
     def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
         return cls(py_func, Path(py_file))
 
-    def get_cache_path(self) -> str:
+    def get_cache_path(self) -> Any:
         return str(self._folder)
 
-    def get_source_stamp(self) -> str:
+    def get_source_stamp(self) -> Any:
         return self._key
 
-    def get_disambiguator(self) -> str:
+    def get_disambiguator(self) -> Any:
         return str(self._line)
 
     def ensure_cache_path(self) -> None:

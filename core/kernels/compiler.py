@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import config
 from numba.extending import register_jitable
 
 from .cache import KernelCache
@@ -19,13 +20,19 @@ from .cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 f32 = np.float32
+i64: Any = np.int64
+flag: Any = np.bool_
+"""A literal argument would make numba compile a subroutine once more for that very value; these two hide it."""
+Records = Any
+"""A structured array or one of its rows, whose fields numba offers as attributes."""
+
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {"fastmath": _FAST, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compiled(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)  # pyright: ignore[reportCallIssue]
-    if not numba.config.DISABLE_JIT:  # pyright: ignore[reportAttributeAccessIssue]
+    if not config.DISABLE_JIT:  # pyright: ignore[reportAttributeAccessIssue]
         compiled._cache = KernelCache.of(function)
     return compiled
 

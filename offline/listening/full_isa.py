@@ -73,7 +73,7 @@ def hear(
         for run in _runs(recording, settings, orchestra, progress)
         if run.steps >= _SHORTEST_STEPS and settings.lowest <= run.pitch <= settings.highest
     ]
-    scores = np.reshape([run.scores() for run in runs], (-1, len(orchestra)))
+    scores = np.array([run.scores() for run in runs]).reshape(-1, len(orchestra))
     return ScoredNotes([run.note() for run in runs], orchestra, scores, np.zeros((len(runs), 0)))
 
 

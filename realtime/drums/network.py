@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernels.arithmetic import copy
-from ...core.kernels.compiler import in_place
+from ...core.kernels.compiler import flag, in_place
 from ...core.kernels.layers import TILE_COLUMNS, TILE_ROWS, apply_gates, beside, dense, dense_into, layers, lstm_step
 from ...core.kit import PIECES
 from ...core.models.weights import Weights
@@ -98,7 +98,7 @@ def _live_step(
     """
     first, second, onward, head, out = packed
     rough, heard, gates, mixed, outputs = results
-    rectified, linear = np.bool_(True), np.bool_(False)
+    rectified, linear = flag(True), flag(False)
     dense_into(inputs, first, rectified, rough)
     dense_into(rough, second, rectified, heard)
     copy(heard[0], both[0])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernels.arithmetic import fast_exp, fast_log, larger
-from ...core.kernels.compiler import f32, subroutine
+from ...core.kernels.compiler import f32, i64, subroutine
 from ...core.pitch import to_hz
 from ..spectrum.cqt import BIN_PITCHES, BINS, response
 
@@ -158,7 +158,7 @@ def compare_instruments(
 
     `costs` gets each one's cost above the best's, and `power` is room to work in.
     """
-    (_, _, _, playable), best = templates, np.int64(0)
+    (_, _, _, playable), best = templates, i64(0)
     for instrument in range(len(costs)):
         costs[instrument] = UNPLAYABLE
         if playable[instrument, pitch]:

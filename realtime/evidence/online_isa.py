@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernels.arithmetic import copy, fast_exp, fast_log, larger, within
-from ...core.kernels.compiler import f32, in_place, subroutine
+from ...core.kernels.compiler import Records, f32, i64, in_place, subroutine
 from ...core.pitch import PITCHES
 from ..spectrum.cqt import BINS, BINS_PER_SEMITONE
 from . import isa
@@ -94,7 +94,7 @@ def _carry_over(rescale: float, adapted: tuple, voices: tuple, noise: np.ndarray
     for slot in range(SLOTS):
         if pitch[slot] >= 0:
             values[slot, 0] += fast_log(f32(rescale))
-            isa.draw(adapted, np.int64(_OWN), pitch[slot], values[slot], spectra[slot])
+            isa.draw(adapted, i64(_OWN), pitch[slot], values[slot], spectra[slot])
 
 
 @subroutine
@@ -108,7 +108,7 @@ def _reset(templates: tuple, adapted: tuple, instrument: int, pitch: int) -> Non
 
 
 @subroutine
-def _borrow(templates: tuple, adapted: tuple, history: np.ndarray, now: int, pitch: int) -> None:
+def _borrow(templates: tuple, adapted: tuple, history: Records, now: int, pitch: int) -> None:
     """Start a pitch's template from that of the surest recent note near it, moved along the bins."""
     (means, _, _, _), (own_means, _, _, _) = templates, adapted
     lender, surest = pitch, 0.0
@@ -117,7 +117,7 @@ def _borrow(templates: tuple, adapted: tuple, history: np.ndarray, now: int, pit
         recent = now - history[other].heard < _STALE_FRAMES
         if recent and distance <= _BORROWING_REACH and history[other].trust / (distance + 5) > surest:
             lender, surest = other, history[other].trust / (distance + 5)
-    _reset(templates, adapted, np.int64(history[pitch].instrument), pitch)
+    _reset(templates, adapted, i64(history[pitch].instrument), pitch)
     if lender != pitch:
         shift, theirs = BINS_PER_SEMITONE * (pitch - lender), means[history[lender].instrument, lender]
         for b in range(larger(0, shift), BINS - larger(0, -shift)):
@@ -130,7 +130,7 @@ def _propose(
     templates: tuple,
     adapted: tuple,
     voices: tuple,
-    history: np.ndarray,
+    history: Records,
     now: int,
     adapting: bool,
 ) -> int:
@@ -140,7 +140,7 @@ def _propose(
     for slot in range(SLOTS):
         if pitch[slot] >= 0 or count == _PROPOSALS:
             continue
-        best, strongest = np.int64(-1), f32(_LEAST_PROPOSAL)
+        best, strongest = i64(-1), f32(_LEAST_PROPOSAL)
         for p in range(PITCHES):
             if proposals[p] > strongest and playable[_OWN, p] and not _has_slot(pitch, p):
                 best, strongest = p, proposals[p]
@@ -177,7 +177,7 @@ def _refit(
 
     The notes that are being tried get a first guess and a step beforehand.
     """
-    (pitch, _, values, spectra), (_, _, spreads, _), own = voices, adapted, np.int64(_OWN)
+    (pitch, _, values, spectra), (_, _, spreads, _), own = voices, adapted, i64(_OWN)
     for slot in range(SLOTS):
         if trying >> slot & 1:
             isa.first_guess(x, adapted, own, pitch[slot], values[slot], spectra[slot])
@@ -187,7 +187,7 @@ def _refit(
         gain[p], level[p] = 0, _LOG_FLOOR
     done = 0
     for _ in range(SLOTS):
-        slot = np.int64(-1)
+        slot = i64(-1)
         for other in range(SLOTS):
             if pitch[other] >= 0 and not done >> other & 1 and (slot < 0 or values[other, 0] < values[slot, 0]):
                 slot = other
@@ -212,7 +212,7 @@ def _adapt(
     adapted: tuple,
     voices: tuple,
     noise: np.ndarray,
-    history: np.ndarray,
+    history: Records,
     now: int,
     trust: np.ndarray,
     model: np.ndarray,
@@ -220,7 +220,7 @@ def _adapt(
 ) -> None:
     """Move each note's template, and the noise, towards what it leaves unexplained of its own bins."""
     (pitch, _, _, spectra), (means, _, _, _), (own_means, _, _, _) = voices, templates, adapted
-    isa.mix(voices, noise, np.int64(-1), model)
+    isa.mix(voices, noise, i64(-1), model)
     for b in range(BINS):
         residual[b], background = x[b] - fast_log(model[b]), noise[b] + f32(FLOOR)
         pace = f32(_NOISE_RISE) * background / model[b] if residual[b] > 0 else f32(_NOISE_FALL)
@@ -247,7 +247,7 @@ def _compare(
     adapted: tuple,
     voices: tuple,
     noise: np.ndarray,
-    history: np.ndarray,
+    history: Records,
     now: int,
     adapting: bool,
     model: np.ndarray,
@@ -256,7 +256,7 @@ def _compare(
 ) -> None:
     """Try every instrument on one note. This is the dearest step, so it is the note that has waited longest."""
     pitch, _, values, _ = voices
-    slot = np.int64(-1)
+    slot = i64(-1)
     for other in range(SLOTS):
         if pitch[other] >= 0 and (slot < 0 or history[pitch[other]].compared < history[pitch[slot]].compared):
             slot = other

@@ -72,7 +72,7 @@ def _lobe_shares(size: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _spectral_kernels(size: int, semitones: float) -> tuple[np.ndarray, ...]:
+def _spectral_kernels(size: int, semitones: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Brown and Puckette's sparse kernels: each bin's first FFT bin, its span in the weights, and the weights."""
     starts, rows = [], []
     for hz, length in zip(to_hz(BIN_PITCHES + semitones), _LONG_WINDOWS if size == _LONG_SIZE else _SHORT_WINDOWS):

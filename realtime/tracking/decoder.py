@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.instruments import Instrument
 from ...core.kernels.arithmetic import fast_log, larger, within
-from ...core.kernels.compiler import f32, in_place, subroutine
+from ...core.kernels.compiler import Records, f32, i64, in_place, subroutine
 from ...core.pitch import LOWEST, PITCHES
 from ...core.settings import Settings
 from .network import AGES, GLIDED, SOUNDS, Belief
@@ -199,7 +199,7 @@ class Decoder:
 
 
 @in_place
-def _read(pitches: np.ndarray, odds: np.ndarray, now: int, lowest: int, highest: int, keys: np.ndarray) -> None:
+def _read(pitches: np.ndarray, odds: np.ndarray, now: int, lowest: int, highest: int, keys: Records) -> None:
     for p in range(PITCHES):
         keys[p].sounding = keys[p].begun = 0
         keys[p].unlikely += 1
@@ -224,7 +224,7 @@ def _log_odds(chance: float) -> float:
 
 
 @subroutine
-def _partial_cost(keys: np.ndarray, p: int, rules: np.void, entering: bool) -> float:
+def _partial_cost(keys: Records, p: int, rules: Records, entering: bool) -> float:
     """What a key must pay for lying on a partial of a surer note; if it is `entering`, of one that begins with it."""
     cost = 0.0
     for interval in _PARTIAL_INTERVALS:
@@ -237,7 +237,7 @@ def _partial_cost(keys: np.ndarray, p: int, rules: np.void, entering: bool) -> f
 
 
 @subroutine
-def _is_struck(keys: np.ndarray, p: int, rules: np.void) -> bool:
+def _is_struck(keys: Records, p: int, rules: Records) -> bool:
     """A pitch between two keys divides its chance between them; the likelier one gets both parts."""
     key, shared, contested = keys[p], 0.0, False
     for other in (p - 1, p + 1):
@@ -256,7 +256,7 @@ def _is_struck(keys: np.ndarray, p: int, rules: np.void) -> bool:
 
 
 @subroutine
-def _spare_sound(keys: np.ndarray, p: int, reach: int) -> float:
+def _spare_sound(keys: Records, p: int, reach: int) -> float:
     """How surely the keys near this one sound without being notes."""
     total = 0.0
     for other in range(p - reach, p + reach + 1):
@@ -266,7 +266,7 @@ def _spare_sound(keys: np.ndarray, p: int, reach: int) -> float:
 
 
 @in_place
-def _find_due(packed_rules: np.ndarray, keys: np.ndarray) -> bool:
+def _find_due(packed_rules: Records, keys: Records) -> bool:
     """Advance each key's counts, and mark those whose notes should begin or end."""
     rules, any_due = packed_rules[0], False
     for p in range(PITCHES):
@@ -274,14 +274,14 @@ def _find_due(packed_rules: np.ndarray, keys: np.ndarray) -> bool:
         key.due = _NOTHING
         if key.on:
             key.faded = key.faded + 1 if key.sounding < rules.release else 0
-            supported = key.sounding + _spare_sound(keys, p, np.int64(REACH)) >= rules.release
+            supported = key.sounding + _spare_sound(keys, p, i64(REACH)) >= rules.release
             key.quiet = 0 if supported and key.quiet >= 0 else key.quiet + 1
             key.due = _ENDS if key.quiet >= rules.release_frames else _NOTHING
         else:
             sure = False
             if key.sounding > 0.45:  # it leads its neighbours
                 needed = _log_odds(rules.rescue) + key.doubt + _partial_cost(keys, p, rules, False)
-                sure = _log_odds(key.sounding + _spare_sound(keys, p, np.int64(1))) > needed
+                sure = _log_odds(key.sounding + _spare_sound(keys, p, i64(1))) > needed
             key.loud = key.loud + 1 if sure else 0
             key.due = _RESCUED if key.loud >= rules.rescue_frames else _NOTHING
         if key.begun > 0.1 and _is_struck(keys, p, rules):
