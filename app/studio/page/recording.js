@@ -81,6 +81,7 @@ export class Recording {
     for (const { number, text, kind } of messages) if (this.#told !== null && number > this.#told) tell(text, kind);
     this.#told = messages.at(-1)?.number ?? 0;
     this.editor.busy = this.#busy = Boolean(job);
+    if (job) this.#showJob(job); // before the editor appears, or it would seem finished and empty
     $("welcome").hidden = Boolean(project);
     $("editor").hidden = $("save").disabled = $("export-midi").disabled = $("export-score").disabled = !project;
     $("split").disabled = $("analyse").disabled = $("find-beat").disabled = $("find-beat-again").disabled = Boolean(job);
