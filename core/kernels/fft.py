@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from .compiler import f32, in_place, kernel
-from .layers import dense, dense_into, pack
+from .compiler import f32, flag, in_place, kernel, subroutine
+from .layers import dense_into, pack
 
 _LANES = 16
 
@@ -28,33 +28,43 @@ class RealFFT:
     """Pairs of samples go through a complex FFT of half the size, whose first four passes are a matrix product."""
 
     def __init__(self, size: int) -> None:
-        self._order, self._first, self._turns = plan(size)
-        self._groups = np.zeros((len(self._order), 2 * _LANES), np.float32)
+        self._tables = plan(size)
+        self._groups = np.zeros((2, len(self._tables[0]), 2 * _LANES), np.float32)
         self._half, self._out = np.zeros((2, 2, size // 2 + 1), np.float32)
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """The real and imaginary parts of bins 0 to size / 2, as two rows that the next call overwrites."""
-        _shuffle(samples, self._order, self._groups)
-        _butterflies(dense(self._groups, self._first, False), self._turns, self._half)
-        _untangle(self._half, self._turns, self._out)
+        _transform(samples, *self._tables, self._groups, self._half, self._out)
         return self._out
 
 
 @kernel
 def rfft(samples: np.ndarray, tables: tuple) -> tuple[np.ndarray, np.ndarray]:
     """`RealFFT.process`, for other kernels to call with the tables of `plan`."""
-    order, first, turns = tables
-    rows, shape = (len(order), 2 * _LANES), (2, len(samples) // 2 + 1)
-    groups, short_transforms = np.empty(rows, np.float32), np.empty(rows, np.float32)
+    (order, first, turns), shape = tables, (2, len(samples) // 2 + 1)
+    groups = np.empty((2, len(order), 2 * _LANES), np.float32)
     half, out = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    _shuffle(samples, order, groups)
-    dense_into(groups, first, False, short_transforms)
-    _butterflies(short_transforms, turns, half)
-    _untangle(half, turns, out)
+    _transform(samples, order, first, turns, groups, half, out)
     return out[0], out[1]
 
 
 @in_place
+def _transform(
+    samples: np.ndarray,
+    order: np.ndarray,
+    first: np.ndarray,
+    turns: np.ndarray,
+    groups: np.ndarray,
+    half: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    _shuffle(samples, order, groups[0])
+    dense_into(groups[0], first, flag(False), groups[1])
+    _butterflies(groups[1], turns, half)
+    _untangle(half, turns, out)
+
+
+@subroutine
 def _shuffle(samples: np.ndarray, order: np.ndarray, groups: np.ndarray) -> None:
     for group in range(len(order)):
         for lane in range(_LANES):
@@ -62,7 +72,7 @@ def _shuffle(samples: np.ndarray, order: np.ndarray, groups: np.ndarray) -> None
             groups[group, 2 * lane], groups[group, 2 * lane + 1] = samples[at], samples[at + np.uint64(1)]
 
 
-@in_place
+@subroutine
 def _butterflies(groups: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
     re, im, half = out[0], out[1], len(groups) * _LANES
     for group in range(len(groups)):
@@ -81,7 +91,7 @@ def _butterflies(groups: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None
     re[half], im[half] = re[0], im[0]
 
 
-@in_place
+@subroutine
 def _untangle(packed: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
     """The real signal's transform from that of its even samples plus i times its odd ones."""
     re, im, real, imaginary, half = packed[0], packed[1], out[0], out[1], packed.shape[1] - 1

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .arithmetic import larger, sigmoid
+from .arithmetic import sigmoid
 from .compiler import f32, in_place, subroutine
 
 TILE_ROWS = 4
@@ -17,12 +17,12 @@ TILE_COLUMNS = 16
 
 
 @intrinsic
-def _tile(_: Any, inputs: Any, weights: Any, out: Any, row: Any, panel: Any) -> Any:
+def _tile(_: Any, inputs: Any, weights: Any, out: Any, row: Any, panel: Any, rectify: Any) -> Any:
     """One TILE_ROWS × TILE_COLUMNS tile of `dense`, with its sums held in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         x, w, y = (context.make_array(signature.args[i])(context, builder, arguments[i]) for i in range(3))
-        first_row, which = arguments[3:]
+        first_row, which, rectified = arguments[3:]
         index = first_row.type
         vector = ir.VectorType(ir.FloatType(), TILE_COLUMNS)
         lanes = ir.Constant(ir.VectorType(ir.IntType(32), TILE_COLUMNS), None)
@@ -32,14 +32,23 @@ def _tile(_: Any, inputs: Any, weights: Any, out: Any, row: Any, panel: Any) -> 
         def at(array: Any, major: Any, size: Any, minor: Any) -> Any:
             return builder.gep(array.data, [builder.add(builder.mul(major, size), minor)])
 
+        def place(k: Any) -> Any:
+            return at(w, builder.add(builder.mul(which, height), k), index(TILE_COLUMNS), index(0))
+
         def weight_row(k: Any) -> Any:
-            pointer = at(w, builder.add(builder.mul(which, height), k), index(TILE_COLUMNS), index(0))
-            return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
+            return builder.load(builder.bitcast(place(k), vector.as_pointer()), align=4)
+
+        def prefetch(k: Any) -> None:
+            """Between two live frames the weights leave the cache. An address past their end does no harm."""
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+            call = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+            builder.call(call, [builder.bitcast(place(k), cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))])
 
         rows = [builder.add(first_row, index(i)) for i in range(TILE_ROWS)]
         sums = [cgutils.alloca_once_value(builder, weight_row(depth)) for _ in rows]
         with cgutils.for_range(builder, depth) as loop:
             factors = weight_row(loop.index)
+            prefetch(builder.add(loop.index, height))
             for each, total in zip(rows, sums):
                 value = builder.load(at(x, each, stride, loop.index))
                 spread = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
@@ -47,15 +56,28 @@ def _tile(_: Any, inputs: Any, weights: Any, out: Any, row: Any, panel: Any) -> 
                 builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         for each, total in zip(rows, sums):
             pointer = at(y, each, width, builder.mul(which, index(TILE_COLUMNS)))
-            builder.store(builder.load(total), builder.bitcast(pointer, vector.as_pointer()), align=4)
+            value, zero = builder.load(total), ir.Constant(vector, None)
+            value = builder.select(
+                rectified, builder.select(builder.fcmp_ordered(">", value, zero), value, zero), value
+            )
+            builder.store(value, builder.bitcast(pointer, vector.as_pointer()), align=4)
 
-    return numba.void(inputs, weights, out, numba.intp, numba.intp), generate
+    return numba.void(inputs, weights, out, numba.intp, numba.intp, numba.boolean), generate
 
 
 def pack(weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """Lay out weights (outputs, inputs) and their bias for `dense`: (panels, inputs + 1, TILE_COLUMNS)."""
     rows = np.pad(np.c_[weights, bias], ((0, -len(bias) % TILE_COLUMNS), (0, 0)))
     return np.ascontiguousarray(rows.reshape(-1, TILE_COLUMNS, rows.shape[1]).transpose(0, 2, 1), np.float32)
+
+
+def room_for(packed: np.ndarray, rows: int) -> np.ndarray:
+    """For the outputs of `dense_into`."""
+    return np.zeros((rows, len(packed) * TILE_COLUMNS), np.float32)
+
+
+def whole_tiles(rows: int) -> int:
+    return rows + -rows % TILE_ROWS
 
 
 def dense(inputs: np.ndarray, packed: np.ndarray, rectify: bool) -> np.ndarray:
@@ -73,11 +95,7 @@ def dense_into(inputs: np.ndarray, packed: np.ndarray, rectify: bool, out: np.nd
     assert len(inputs) % TILE_ROWS == 0 and inputs.shape[1] >= packed.shape[1] - 1
     for panel in range(len(packed)):
         for row in range(0, len(inputs), TILE_ROWS):
-            _tile(inputs, packed, out, row, panel)  # pyright: ignore[reportCallIssue]
-    if rectify:
-        for row in range(len(out)):
-            for i in range(out.shape[1]):
-                out[row, i] = larger(out[row, i], f32(0))
+            _tile(inputs, packed, out, row, panel, rectify)  # pyright: ignore[reportCallIssue]
 
 
 def lstm_step(inputs: np.ndarray, packed: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.special import logsumexp
 
 from ...core.kernels.compiler import kernel
@@ -74,6 +73,8 @@ def label(scored: ScoredNotes, players: Orchestra) -> list[Note]:
     lengths = np.minimum(table[:, 1] - table[:, 0], 1)[:, None]
     chosen = _assign(table, scores, single, _LEAP_COST, 32)[1]
     for _ in range(_ADAPTATIONS if len(players) > 1 else 0):
+        from scipy.optimize import linear_sum_assignment  # a fifth of a second, which a solo should not pay
+
         owned = (chosen[:, None] == np.arange(len(players))) * lengths
         owned = owned[:, linear_sum_assignment(scores.T @ owned, maximize=True)[1]]  # a whole line may be misnamed
         chosen = _assign(table, scores + _habits(table[:, 2:], scored.points, owned), single, _LEAP_COST, 32)[1]

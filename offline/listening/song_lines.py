@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from ...core.kernels.compiler import kernel
 from ...core.notes import Note
@@ -122,6 +121,8 @@ def _keys(pitch: np.ndarray, evidence: np.ndarray, manner: Manner) -> Iterator[t
 
 def _attacks(level: np.ndarray, first: int, last: int, manner: Manner) -> list[int]:
     """The edges of the notes between two frames on one key."""
+    from scipy.signal import find_peaks  # most of a second, which only a song should pay
+
     dips = first + find_peaks(-level[first:last], prominence=manner.dip_db, distance=_LEAST_FRAMES + 1, wlen=17)[0]
     return [first, *(dip + 1 for dip in dips.tolist() if first + _LEAST_FRAMES <= dip < last - _LEAST_FRAMES), last]
 

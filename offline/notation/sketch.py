@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ...core.notes import Note, in_order
 from ...core.pitch import to_hz
@@ -55,7 +54,7 @@ def _drum(key: int) -> np.ndarray:
         return 3 * np.sin(2 * np.pi * 60 * time) * np.exp(-20 * time) + 0.3 * noise * np.exp(-150 * time)
     if key in _DRUM_HEADS:
         return (1.5 * np.sin(2 * np.pi * 190 * time) + noise) * np.exp(-22 * time)
-    return np.asarray(lfilter([0.1, -0.2, 0.1], [1], noise), np.float32) * np.exp(-30 * time)
+    return np.convolve(noise, [0.1, -0.2, 0.1])[: len(noise)].astype(np.float32) * np.exp(-30 * time)
 
 
 def _noise(count: int) -> np.ndarray:

@@ -11,7 +11,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...core.errors import require_range
 from ...core.kernels.compiler import f32, kernel
@@ -176,6 +175,8 @@ def sparse_shares(counts: np.ndarray, strength: float) -> np.ndarray:
 
     rho = -(strength**2) / (4 * counts.max())
     if shares(rho).sum() > 1:
+        from scipy.optimize import brentq  # a fifth of a second, which commands that never come here should not pay
+
         rho = brentq(lambda rho: shares(rho).sum() - 1, rho, counts.sum(), xtol=1e-9)
     best = shares(float(rho))  # pyright: ignore[reportArgumentType]
     return best / best.sum()

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ...core.kernels.arithmetic import fast_exp, larger
-from ...core.kernels.compiler import f32, in_place, kernel
+from ...core.kernels.compiler import f32, i64, in_place, kernel, subroutine
 from ...core.pitch import LOWEST, PITCHES
 from ..spectrum.cqt import BIN_PITCHES
 
@@ -48,7 +48,8 @@ class OST:
         if entropy:
             affinity = np.exp((cost.min(axis=1, keepdims=True) - cost) / entropy)
             self._affinity = np.ascontiguousarray(np.where(affinity > 1e-12, affinity, 0).T, np.float32)
-            self._even = np.ones(len(self._affinity), np.float32)
+            self._soft_labels = self._affinity / self._affinity.sum(axis=0)
+            self._ratio = np.zeros(len(cost), np.float32)
 
     def process(self, magnitudes: np.ndarray) -> np.ndarray:
         """The share of the spectrum that each column of the cost receives; the shares sum to one."""
@@ -57,10 +58,8 @@ class OST:
         return _hard_transport(magnitudes, self._cost, self._group, self._passes)
 
     def _soft_transport(self, magnitudes: np.ndarray) -> np.ndarray:
-        shares = _expect_maximise(magnitudes, self._affinity, self._even, 1)
-        for _ in range(self._passes):
-            _reweigh(shares, self._group / self._entropy)
-            shares = _expect_maximise(magnitudes, self._affinity, shares, 1)
+        shares, strength = np.empty(len(self._affinity), np.float32), self._group / self._entropy
+        _transport(magnitudes, self._soft_labels, self._affinity, strength, self._passes, self._ratio, shares)
         return shares
 
 
@@ -110,6 +109,30 @@ def _iterate(
 
 
 @in_place
+def _transport(
+    magnitudes: np.ndarray,
+    soft_labels: np.ndarray,
+    affinity: np.ndarray,
+    strength: float,
+    passes: int,
+    ratio: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """The entropic plan is a fixed soft labelling of the bins. Each pass for the group term reweighs it."""
+    whole = f32(1e-20)
+    for note in range(len(shares)):
+        total = f32(0)
+        for b in range(len(ratio)):
+            total += magnitudes[b] * soft_labels[note, b]
+        shares[note], whole = total, whole + total
+    for note in range(len(shares)):
+        shares[note] /= whole
+    for _ in range(passes):
+        _reweigh(shares, strength)
+        _iterate(magnitudes, affinity, i64(1), ratio, shares)
+
+
+@subroutine
 def _reweigh(shares: np.ndarray, strength: float) -> None:
     """Turn each share into the weight that the group term's tangent gives its note."""
     for note in range(len(shares)):

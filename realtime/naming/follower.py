@@ -8,11 +8,10 @@ import numpy as np
 from ...core.instruments import Instrument
 from ...core.kernels.arithmetic import within
 from ...core.kernels.compiler import f32, in_place
-from ...core.kernels.layers import layers
 from ...core.models.weights import load_weights
 from ...core.pitch import PITCHES
 from ..tracking.tracker import FrameAnalysis
-from .timbre import STEPS, STRIDE, embed
+from .timbre import STEPS, STRIDE, Embedding
 
 _WORST_MISFIT = 10.0
 _CATCH_UP_STEPS = 6
@@ -33,9 +32,8 @@ class TimbreFollower:
 
     def __init__(self, orchestra: tuple[Instrument, ...], analysed: tuple[Instrument, ...]) -> None:
         weights = load_weights("timbre")
-        self._layers = layers(weights, "input1", "input2", "forwards", "point")
+        self._embedding = Embedding(weights)
         self._columns = np.array([analysed.index(model) for model in orchestra])
-        self._memory = np.zeros((2, PITCHES, len(weights["forwards.bias"]) // 4), np.float32)
         self._points = np.zeros((PITCHES, len(weights["point.bias"])), np.float32)
         self._misfits = np.zeros((PITCHES, len(analysed)), np.float32)
         self._steps = np.full(PITCHES, STEPS)
@@ -43,7 +41,7 @@ class TimbreFollower:
         self._frames = 0
 
     def begin(self, index: int, since_onset: Sequence[FrameAnalysis]) -> None:
-        self._memory[:, index] = self._points[index] = self._misfits[index] = self._steps[index] = 0
+        self._embedding.memory[:, index] = self._points[index] = self._misfits[index] = self._steps[index] = 0
         for frame in since_onset[::-STRIDE][::-1][:_CATCH_UP_STEPS]:
             self._step(frame, [index])
         self._open.add(index)
@@ -63,7 +61,7 @@ class TimbreFollower:
 
     def _step(self, frame: FrameAnalysis, chosen: list[int]) -> None:
         indices = np.array(chosen, np.int64)
-        fresh = embed(frame.planes, indices, self._steps, self._layers, self._memory)
+        fresh = self._embedding.process(frame.planes, indices, self._steps)
         _accumulate(indices, fresh, frame.misfit, self._points, self._misfits, self._steps)
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...core.kernels.arithmetic import copy, fast_exp, larger, within
-from ...core.kernels.compiler import f32, in_place
-from ...core.kernels.layers import TILE_ROWS, beside, dense, lstm_step
+from ...core.kernels.compiler import f32, flag, in_place
+from ...core.kernels.layers import apply_gates, dense_into, layers, room_for, whole_tiles
+from ...core.models.weights import Weights
 from ...core.pitch import PITCHES
 from ..spectrum.cqt import BINS, BINS_PER_SEMITONE
 from ..tracking.features import (
@@ -82,19 +83,45 @@ def cues(planes: np.ndarray, index: int, age: float, out: np.ndarray) -> None:
         out[_OTHERS_AT + 5 + k] = _REGISTERS[index, k]
 
 
-def embed(planes: np.ndarray, indices: np.ndarray, steps: np.ndarray, packed: tuple, memory: np.ndarray) -> np.ndarray:
-    """Advance these notes by one step, and return where each now lies in timbre space, at any length.
+class Embedding:
+    """Advances notes a step at a time, and says where each then lies in timbre space, at any length."""
 
-    `steps` and `memory`, which holds the LSTM's two states, have a row for each pitch.
-    """
-    first, second, recurrent, point = packed
-    rows = indices.tolist()
-    inputs = np.zeros((len(rows) + -len(rows) % TILE_ROWS, CUES), np.float32)
-    for index, out in zip(rows, inputs):
-        cues(planes, index, float(steps[index] * STRIDE), out)
-    state = memory.take(rows + rows[:1] * (len(inputs) - len(rows)), axis=1)
-    hidden, cell = state
-    seen = dense(dense(inputs, first, True), second, True)
-    lstm_step(seen, recurrent, hidden, cell)
-    memory[:, indices] = state[:, : len(rows)]
-    return dense(beside(seen, hidden), point, False)
+    def __init__(self, weights: Weights) -> None:
+        self._layers = layers(weights, "input1", "input2", "forwards", "point")
+        seen, hidden = len(weights["input2.bias"]), len(weights["forwards.bias"]) // 4
+        self.memory = np.zeros((2, PITCHES, hidden), np.float32)
+        """The LSTM's two states for each pitch."""
+        inputs = (np.zeros((PITCHES, width), np.float32) for width in (CUES, seen + hidden))
+        self._room = *inputs, *(room_for(packed, PITCHES) for packed in self._layers)
+
+    def process(self, planes: np.ndarray, indices: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """A row for each pitch index, until the next call. `steps` has each pitch's count so far."""
+        _advance(planes, indices, whole_tiles(len(indices)), steps, self._layers, self.memory, self._room)
+        return self._room[-1]
+
+
+@in_place
+def _advance(
+    planes: np.ndarray,
+    indices: np.ndarray,
+    rows: int,
+    steps: np.ndarray,
+    packed: tuple,
+    memory: np.ndarray,
+    room: tuple,
+) -> None:
+    (first, second, recurrent, point), hidden, cell = packed, memory[0], memory[1]
+    inputs, both, rough, seen, gates, points = room
+    for row in range(len(indices)):
+        cues(planes, indices[row], float(steps[indices[row]] * STRIDE), inputs[row])
+    dense_into(inputs[:rows], first, flag(True), rough[:rows])
+    dense_into(rough[:rows], second, flag(True), seen[:rows])
+    for row in range(len(indices)):
+        copy(seen[row], both[row])
+        copy(hidden[indices[row]], both[row][seen.shape[1] :])
+    dense_into(both[:rows], recurrent, flag(False), gates[:rows])
+    for row in range(len(indices)):
+        p = indices[row]
+        apply_gates(gates[row : row + 1], hidden[p : p + 1], cell[p : p + 1])
+        copy(hidden[p], both[row][seen.shape[1] :])
+    dense_into(both[:rows], point, flag(False), points[:rows])

@@ -17,6 +17,8 @@ from ...core.formats.midi_messages import (
     Expression,
 )
 from ...core.instruments import orchestra
+from ...core.kernels.arithmetic import within
+from ...core.kernels.compiler import in_place
 from ...core.notes import Bend, NoteOn
 from ...core.pitch import HIGHEST, LOWEST, to_hz
 from ...core.settings import DRUMS
@@ -74,6 +76,7 @@ class Wavetable(Synth):
         self._hits: list[_Hit] = []
         self._controllers = {_MODULATION: 0, _VOLUME: 127, EXPRESSION: 127}
         self._wheel, self._pressure = 0.0, 0
+        _oscillate(np.zeros(_TABLE + 1), *[1.0] * 8, np.zeros(0, np.float32))  # so that no note waits for the compiler
 
     def set(self, name: str, value: Value) -> None:
         raise KeyError(name)
@@ -149,37 +152,43 @@ class Wavetable(Synth):
             piece, hit.rest = hit.rest[: len(out)], hit.rest[len(out) :]
             out[: len(piece)] += hit.level * piece
         self._hits = [hit for hit in self._hits if len(hit.rest)]
-        if self._voices:
-            times = np.arange(1, len(out) + 1) / self._rate
-            for voice in self._voices:
-                out += self._wave(voice, times) * self._envelope(voice, times)
-                voice.age += times[-1]
-            self._voices = [voice for voice in self._voices if voice.level > INAUDIBLE]
+        if not self._voices:
+            return
+        seconds, depth = 1 / self._rate, _VIBRATO_SEMITONES * max(self._controllers[_MODULATION], self._pressure) / 127
+        volume = _gain(self._controllers[_VOLUME]) * _gain(self._controllers[EXPRESSION])
+        for voice in self._voices:
+            pitch = voice.pitch + voice.bend + depth * math.sin(2 * math.pi * _VIBRATO_HZ * voice.age)
+            if not voice.instrument:  # a keyboard's note
+                pitch += self._wheel
+            hz, target = 440 * 2 ** ((pitch - 69) / 12), voice.loudness * volume
+            state = voice.phase, voice.level, target if voice.gain is None else voice.gain, voice.age
+            voice.phase, voice.level, voice.gain, voice.age = _oscillate(
+                voice.table, hz, voice.decay, target, seconds, *state, out
+            )
+        self._voices = [voice for voice in self._voices if voice.level > INAUDIBLE]
 
-    def _wave(self, voice: _Voice, times: np.ndarray) -> np.ndarray:
-        depth = _VIBRATO_SEMITONES * max(self._controllers[_MODULATION], self._pressure) / 127
-        pitch = voice.pitch + voice.bend + depth * math.sin(2 * math.pi * _VIBRATO_HZ * voice.age)
-        if not voice.instrument:  # a keyboard's note
-            pitch += self._wheel
-        positions = voice.phase + _TABLE * to_hz(pitch) * times
-        whole = positions.astype(np.int64)
-        places = whole & (_TABLE - 1)
-        low = voice.table[places]
-        voice.phase = positions[-1] % _TABLE
-        return low + (positions - whole) * (voice.table[places + 1] - low)
 
-    def _envelope(self, voice: _Voice, times: np.ndarray) -> np.ndarray:
-        levels = voice.level * np.exp(-times / voice.decay)
-        voice.level = levels[-1]
-        if voice.age < _ATTACK_SECONDS:
-            levels *= np.minimum(1, (voice.age + times) / _ATTACK_SECONDS)
-        target = voice.loudness * _gain(self._controllers[_VOLUME]) * _gain(self._controllers[EXPRESSION])
-        if voice.gain is None or abs(voice.gain - target) < INAUDIBLE:
-            voice.gain = target
-            return levels * target
-        gains = target + (voice.gain - target) * np.exp(-times / _SWELL_SECONDS)
-        voice.gain = gains[-1]
-        return levels * gains
+@in_place
+def _oscillate(
+    table: np.ndarray,
+    hz: float,
+    decay: float,
+    target: float,
+    seconds: float,
+    phase: float,
+    level: float,
+    gain: float,
+    age: float,
+    out: np.ndarray,
+) -> tuple[float, float, float, float]:
+    """Add a voice to `out`, whose samples are so many `seconds` apart, and give its new phase, level, gain and age."""
+    step, fall, lag = _TABLE * hz * seconds, math.exp(-seconds / decay), math.exp(-seconds / _SWELL_SECONDS)
+    for i in range(len(out)):
+        phase, level, gain, age = phase + step, level * fall, target + lag * (gain - target), age + seconds
+        whole = np.int64(phase)
+        low, high = table[whole & (_TABLE - 1)], table[(whole & (_TABLE - 1)) + 1]
+        out[i] += (low + (phase - whole) * (high - low)) * level * gain * within(age / _ATTACK_SECONDS, 0.0, 1.0)
+    return phase % _TABLE, level, target if abs(gain - target) < INAUDIBLE else gain, age
 
 
 def _force(note: NoteOn) -> float:

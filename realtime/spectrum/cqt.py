@@ -71,15 +71,21 @@ def _lobe_shares(size: int) -> np.ndarray:
     return (1 / response(to_hz(BIN_PITCHES), windows).sum(axis=1)).astype(np.float32)
 
 
+@cache
+def _padded_windows(size: int) -> np.ndarray:
+    lengths = _LONG_WINDOWS if size == _LONG_SIZE else _SHORT_WINDOWS
+    return np.array([np.r_[np.zeros(size - length), window(length)] for length in lengths], np.float32)
+
+
 @lru_cache(maxsize=64)
 def _spectral_kernels(size: int, semitones: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Brown and Puckette's sparse kernels: each bin's first FFT bin, its span in the weights, and the weights."""
+    windows, turns = _padded_windows(size), to_hz(BIN_PITCHES + semitones)[:, None] / RATE * np.arange(size)
+    angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+    spectra = np.fft.fft(windows * np.cos(angles) + 1j * (windows * np.sin(angles)))[:, : size // 2 + 1]
     starts, rows = [], []
-    for hz, length in zip(to_hz(BIN_PITCHES + semitones), _LONG_WINDOWS if size == _LONG_SIZE else _SHORT_WINDOWS):
-        atom = np.zeros(size, complex)
-        atom[-length:] = 2 * window(length) * np.exp(2j * np.pi * hz / RATE * np.arange(length))
-        weights = np.fft.fft(atom)[: size // 2 + 1].conj() / size
-        kept = np.flatnonzero(np.abs(weights) > _KERNEL_FLOOR * np.abs(weights).max())
+    for weights in spectra.conj() * (2 / size):
+        kept = np.flatnonzero((sizes := np.abs(weights)) > _KERNEL_FLOOR * sizes.max())
         count = -(-(kept[-1] + 1 - kept[0]) // 16) * 16  # whole vectors: a scalar remainder costs more than the rest
         starts.append(min(kept[0], len(weights) - count))
         rows.append(weights[starts[-1] : starts[-1] + count])

@@ -70,6 +70,7 @@ class Decoder:
         self._keys = np.zeros(PITCHES, _KEY)
         self._keys["onset"] = -AGES - _SHORTEST_REPEAT
         self._keys["unlikely"] = _CLAIM_FRAMES
+        self._sounding, self._quiet = self._keys["sounding"], self._keys["quiet"]  # a record is slow to read
         if orchestra:
             pitches = LOWEST + np.arange(PITCHES)
             outside = np.min([np.maximum(model.low - pitches, pitches - model.high) for model in orchestra], axis=0)
@@ -88,11 +89,11 @@ class Decoder:
 
     def is_heard(self, key: int) -> bool:
         """Whether a note's sound is there in this frame."""
-        return self._keys[key]["quiet"] <= 0
+        return self._quiet[key] <= 0
 
     def is_fading(self, key: int) -> bool:
         """Whether the tracker does not hear a note on its key."""
-        return self._keys[key]["sounding"] < self._rules.release
+        return self._sounding[key] < self._rules.release
 
     def hold(self, key: int, found_at: int) -> None:
         """Keep a note on for now, since its sound has been found off the key, nearest to `found_at`."""

@@ -7,16 +7,17 @@ run backwards in time and answer again.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.kernels.arithmetic import copy, fast_exp, larger, sigmoid
-from ...core.kernels.compiler import f32, in_place
-from ...core.kernels.layers import TILE_ROWS, dense, layers
+from ...core.kernels.compiler import f32, flag, in_place, subroutine
+from ...core.kernels.layers import dense_into, layers, room_for, whole_tiles
 from ...core.models.weights import Weights
 from ...core.pitch import PITCHES
-from .views import TRACKER_VIEW, gather
+from .views import TRACKER_VIEW, Reader
 
 AGES = 20
 """The frames for which an onset is remembered."""
@@ -32,6 +33,8 @@ NEIGHBOURS_AT = WIDTH + MEMORY
 POOL_AT = NEIGHBOURS_AT + int(NUMBERS_HEARD.sum())
 CONTEXT = POOL_AT + MESSAGE
 POOLING = 0.25
+
+_FRAMES_AT_ONCE = 24  # of hindsight, whose cells then stay in the cache
 
 
 class Belief(NamedTuple):
@@ -56,67 +59,92 @@ class Trace(NamedTuple):
 NO_CELLS = np.zeros((0, WIDTH), np.float32)
 
 
-class _Block:
-    def __init__(self, weights: Weights, name: str) -> None:
-        self._gates, self._mix, self._change = layers(weights, f"{name}_gates", f"{name}_mix", f"{name}_change")
-        self._memory = np.zeros((PITCHES, MEMORY), np.float32)
-        self._watched = np.full(PITCHES, -1)
+class _Blocks:
+    """Some blocks and the layer that answers after them. One kernel runs them all: a call costs as much as a layer."""
 
-    def process(self, cells: np.ndarray, pitches: np.ndarray, edges: np.ndarray) -> None:
-        """Change the cells of some frames in place. Frame t has the rows from edges[t] to edges[t + 1]."""
-        context = np.empty((len(cells), CONTEXT), np.float32)
-        context[edges[-1] :] = 0
-        gather_context(cells, dense(cells, self._gates, False), pitches, edges, self._memory, self._watched, context)
-        cells += dense(dense(context, self._mix, True), self._change, False)
+    def __init__(self, weights: Weights, names: tuple[str, ...], answer: str) -> None:
+        parts = (layers(weights, *(f"{name}_{part}" for name in names)) for part in ("gates", "mix", "change"))
+        self._layers = *map(np.stack, parts), *layers(weights, answer)
+        self._memory = np.zeros((len(names), PITCHES, MEMORY), np.float32)
+        self._watched = np.full((len(names), PITCHES), -1)
+        self._room = self._room_for(0)
+
+    def process(self, cells: np.ndarray, pitches: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """Change the cells of some frames in place, and give their odds. Frame t has the rows from edges[t] on."""
+        if len(cells) > len(self._room[0]):
+            self._room = self._room_for(len(cells))
+        odds = np.empty((len(pitches), OUTPUTS), np.float32)
+        _run(cells, pitches, edges, odds, self._layers, self._memory, self._watched, self._room)
+        return odds
 
     def forget(self) -> None:
         self._watched.fill(-1)
+
+    def _room_for(self, rows: int) -> tuple[np.ndarray, ...]:
+        gates, mix, change, answer = self._layers
+        outputs = (room_for(packed, rows) for packed in (gates[0], mix[0], change[0], answer))
+        return np.zeros((rows, CONTEXT), np.float32), *outputs
 
 
 class Network:
     """The causal network."""
 
     def __init__(self, weights: Weights) -> None:
-        self._input1, self._input2, self._answer = layers(weights, "input1", "input2", "answer")
-        self._blocks = [_Block(weights, name) for name in FORWARDS]
-        self._rows, self._edges = np.zeros(PITCHES, np.int64), np.zeros(2, np.int64)
+        self._reader = Reader(TRACKER_VIEW, *layers(weights, "input1", "input2"), rectified=False)
+        self._blocks, self._edges = _Blocks(weights, FORWARDS, "answer"), np.zeros(2, np.int64)
 
     def process(self, planes: np.ndarray, pitches: np.ndarray) -> Trace:
         count = self._edges[1] = len(pitches)
         if not count:
-            for block in self._blocks:
-                block.forget()
+            self._blocks.forget()
             return Trace(SILENCE, NO_CELLS)
-        self._rows[:count] = pitches
-        inputs = gather(planes, TRACKER_VIEW, self._rows[: _whole_tiles(count)])
-        cells = dense(dense(inputs, self._input1, True), self._input2, False)
-        for block in self._blocks:
-            block.process(cells, pitches, self._edges)
-        return Trace(Belief(pitches, _odds(dense(cells, self._answer, False), count)), cells[:count])
+        cells = np.empty((whole_tiles(count), WIDTH), np.float32)
+        self._reader.process(planes, pitches, cells)
+        return Trace(Belief(pitches, self._blocks.process(cells, pitches, self._edges)), cells[:count])
 
 
 class Hindsight:
     def __init__(self, weights: Weights) -> None:
-        self._blocks = [_Block(weights, name) for name in BACKWARDS]
-        [self._answer] = layers(weights, "second_answer")
+        self._blocks = _Blocks(weights, BACKWARDS, "second_answer")
 
     def process(self, traces: Sequence[Trace]) -> list[Belief]:
         """A belief for each frame, given those after it too. The last half second's are less sure."""
+        self._blocks.forget()
         backwards = traces[::-1]
-        edges = np.cumsum([0, *(len(trace.cells) for trace in backwards)])
-        pitches = np.concatenate([SILENCE.pitches, *(trace.belief.pitches for trace in backwards)])
-        padding = np.zeros((_whole_tiles(len(pitches)) - len(pitches), WIDTH), np.float32)
-        cells = np.concatenate([*(trace.cells for trace in backwards), padding])
-        for block in self._blocks:
-            block.forget()
-            block.process(cells, pitches, edges)
-        odds = _odds(dense(cells, self._answer, False), len(pitches))
-        spans = zip(edges.tolist(), edges[1:].tolist())
-        return [Belief(pitches[first:last], odds[first:last]) for first, last in spans][::-1]
+        pieces = (backwards[at : at + _FRAMES_AT_ONCE] for at in range(0, len(traces), _FRAMES_AT_ONCE))
+        return [belief for piece in pieces for belief in self._believe(piece)][::-1]
+
+    def _believe(self, traces: Sequence[Trace]) -> list[Belief]:
+        edges = np.cumsum([0, *(len(trace.cells) for trace in traces)])
+        pitches = np.concatenate([trace.belief.pitches for trace in traces])
+        padding = np.zeros((whole_tiles(len(pitches)) - len(pitches), WIDTH), np.float32)
+        odds = self._blocks.process(np.concatenate([*(trace.cells for trace in traces), padding]), pitches, edges)
+        return [Belief(pitches[first:last], odds[first:last]) for first, last in pairwise(edges.tolist())]
 
 
-def _whole_tiles(rows: int) -> int:
-    return rows + -rows % TILE_ROWS
+@in_place
+def _run(
+    cells: np.ndarray,
+    pitches: np.ndarray,
+    edges: np.ndarray,
+    odds: np.ndarray,
+    packed: tuple,
+    memory: np.ndarray,
+    watched: np.ndarray,
+    room: tuple,
+) -> None:
+    (to_gates, to_mix, to_change, to_answer), rows = packed, len(cells)
+    context, gates, mixed, change, logits = room
+    for block in range(len(memory)):
+        dense_into(cells, to_gates[block], flag(False), gates[:rows])
+        gather_context(cells, gates, pitches, edges, memory[block], watched[block], context)
+        dense_into(context[:rows], to_mix[block], flag(True), mixed[:rows])
+        dense_into(mixed[:rows], to_change[block], flag(False), change[:rows])
+        for row in range(len(pitches)):
+            for k in range(WIDTH):
+                cells[row, k] += change[row, k]
+    dense_into(cells, to_answer, flag(False), logits[:rows])
+    _normalise(logits, odds)
 
 
 @in_place
@@ -160,13 +188,7 @@ def gather_context(
                     heard[POOL_AT + k] += f32(POOLING) * larger(gates[other, 2 * MEMORY + k], f32(0))
 
 
-def _odds(logits: np.ndarray, count: int) -> np.ndarray:
-    odds = np.empty((count, OUTPUTS), np.float32)
-    _normalise(logits, odds)
-    return odds
-
-
-@in_place
+@subroutine
 def _normalise(logits: np.ndarray, odds: np.ndarray) -> None:
     for row in range(len(odds)):
         total = f32(0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.kernels.arithmetic import larger, sigmoid, within
 from ...core.kernels.compiler import f32, in_place
-from ...core.kernels.layers import dense, layers
+from ...core.kernels.layers import dense_into, layers, room_for
 from ...core.models.weights import Weights
 from ...core.pitch import PITCHES
 from .features import (
@@ -26,7 +26,7 @@ from .features import (
     STARTING,
     USUAL_POLYPHONY,
 )
-from .views import SCOUT_VIEW, SECOND_LOOK_VIEW, gather
+from .views import SCOUT_VIEW, SECOND_LOOK_VIEW, Reader
 
 WATCHED = 20
 """The most pitches that are watched in one frame."""
@@ -37,23 +37,32 @@ _INTEREST_RISE, _INTEREST_FALL = 0.25, 0.1
 _FAMILIARITY = 1 / 300  # of a frame, in the running means
 
 
-def _logits(planes: np.ndarray, view: np.ndarray, packed: tuple[np.ndarray, ...]) -> np.ndarray:
-    first, second, last = packed
-    return dense(dense(dense(gather(planes, view, _ALL), first, True), second, True), last, False)
+class _Look:
+    """Three layers, on every pitch."""
+
+    def __init__(self, weights: Weights, name: str, view: np.ndarray) -> None:
+        first, second, self._last = layers(weights, f"{name}1", f"{name}2", f"{name}3")
+        self._reader = Reader(view, first, second, rectified=True)
+        self._hidden, self._logits = room_for(second, PITCHES), room_for(self._last, PITCHES)
+
+    def process(self, planes: np.ndarray) -> np.ndarray:
+        self._reader.process(planes, _ALL, self._hidden)
+        dense_into(self._hidden, self._last, False, self._logits)
+        return self._logits
 
 
 class FirstLook:
     def __init__(self, weights: Weights) -> None:
-        self._layers = layers(weights, "scout1", "scout2", "scout3")
+        self._look = _Look(weights, "scout", SCOUT_VIEW)
         self._means = np.zeros((3, PITCHES), np.float32)
 
     def process(self, planes: np.ndarray) -> None:
-        _note_first_look(_logits(planes, SCOUT_VIEW, self._layers), self._means, planes)
+        _note_first_look(self._look.process(planes), self._means, planes)
 
 
 class Scout:
     def __init__(self, weights: Weights) -> None:
-        self._first_look, self._layers = FirstLook(weights), layers(weights, "second1", "second2", "second3")
+        self._first_look, self._second_look = FirstLook(weights), _Look(weights, "second", SECOND_LOOK_VIEW)
         self._familiar = np.zeros(PITCHES, np.float32)
         self.interest = np.zeros(PITCHES, np.float32)
         """How much each pitch is worth watching, from 0 to 1."""
@@ -61,7 +70,7 @@ class Scout:
     def process(self, planes: np.ndarray) -> np.ndarray:
         """Fill in the scout's planes, and return the pitch indices to watch."""
         self._first_look.process(planes)
-        _report(_logits(planes, SECOND_LOOK_VIEW, self._layers), self._familiar, planes)
+        _report(self._second_look.process(planes), self._familiar, planes)
         watch(planes, self.interest)
         return self.interest.nonzero()[0]
 

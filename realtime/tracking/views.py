@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...core.kernels.compiler import in_place
+from ...core.kernels.compiler import flag, in_place
+from ...core.kernels.layers import dense_into, room_for
 from ...core.pitch import PITCHES
 from ..spectrum.cqt import BINS, BINS_PER_SEMITONE
 from . import features as f
@@ -89,16 +90,33 @@ TRACKER_VIEW = _view(
 )
 
 
-def gather(planes: np.ndarray, view: np.ndarray, pitches: np.ndarray) -> np.ndarray:
-    """The inputs of each pitch index, one a row."""
-    out = np.empty((len(pitches), view.shape[1]), np.float32)
-    _gather(planes, view, pitches, out)
-    return out
+class Reader:
+    """A network's first two layers, on a view of the planes. The second is `rectified` or not."""
+
+    def __init__(self, view: np.ndarray, first: np.ndarray, second: np.ndarray, *, rectified: bool) -> None:
+        inputs = np.zeros((PITCHES, view.shape[1]), np.float32)
+        self._fixed = view, first, second, rectified, inputs, room_for(first, PITCHES)
+
+    def process(self, planes: np.ndarray, pitches: np.ndarray, out: np.ndarray) -> None:
+        """Fill a row of `out` for each pitch index. Its rows are whole tiles, and those to spare get some number."""
+        _read(planes, pitches, out, *self._fixed)
 
 
 @in_place
-def _gather(planes: np.ndarray, view: np.ndarray, pitches: np.ndarray, out: np.ndarray) -> None:
+def _read(
+    planes: np.ndarray,
+    pitches: np.ndarray,
+    out: np.ndarray,
+    view: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    rectified: bool,
+    inputs: np.ndarray,
+    hidden: np.ndarray,
+) -> None:
     for row in range(len(pitches)):
-        places, inputs = view[pitches[row]], out[row]
+        places, own = view[pitches[row]], inputs[row]
         for k in range(len(places)):
-            inputs[k] = planes[places[k]]
+            own[k] = planes[places[k]]
+    dense_into(inputs[: len(out)], first, flag(True), hidden[: len(out)])
+    dense_into(hidden[: len(out)], second, rectified, out)
