@@ -18,8 +18,15 @@ _FORMATS = (
     "ogg,oma,rm,shn,tak,truehd,tta,voc,w64,wav,wtv,wv"
 )
 _OGG_FIRST_PAGE = b"OggS\0\x02" + bytes(8)
-_HEADERS = {b"fLaC": re.compile(rb'fLaC[\0\x80]\0\0"'), b"caff": re.compile(b"caff\0\x01\0\0desc")}
-"""FLAC and CAF do not state their size, so the next header is searched for."""
+_ASF_HEADER = bytes.fromhex("3026b2758e66cf11a6d900aa0062ce6c")
+_HEADERS = {
+    b"fLaC": re.compile(rb'fLaC[\0\x80]\0\0"'),
+    b"caff": re.compile(b"caff\0\x01\0\0desc"),
+    b"TTA1": re.compile(b"TTA1\x01\0[\x01-\x10]\0[\x08\x10\x18]\0"),
+    b"wvpk": re.compile(rb"wvpk.{4}[\x02-\x10]\x04\0.{5}\0{4}.{5}[\x08\x18]", re.DOTALL),  # a first block at sample 0
+    _ASF_HEADER[:4]: re.compile(re.escape(_ASF_HEADER)),
+}
+"""FLAC, CAF, TTA, WavPack and WMA need not state their size, so the next header is searched for."""
 _FILE_SIZES: dict[bytes, Callable[[bytes], int]] = {
     b"RIFF": lambda head: 8 + int.from_bytes(head[4:8], "little"),
     b"FORM": lambda head: 8 + int.from_bytes(head[4:8], "big"),
@@ -99,9 +106,11 @@ def parts_of(path: Path) -> list[Part]:
     if magic == b"OggS":
         found = _ogg_links(body)
     elif magic in _HEADERS:
-        found = _find(body, _HEADERS[magic])
+        found = islice(_find(body, _HEADERS[magic]), 1, None)
     elif magic in _FILE_SIZES:
         found = _sized_files(body, magic)
+    elif body.peek(4, 4) == b"ftyp":
+        found = _movies(body)
     else:
         return [whole]
     starts = sorted({0, *islice(found, MOST_PARTS + 1)})
@@ -145,6 +154,22 @@ def _sized_files(whole: Part, magic: bytes) -> Iterator[int]:
         start += max(len(head), _FILE_SIZES[magic](head))
         if whole.peek(start, 1) == b"\0":  # padding to an even length
             start += 1
+
+
+def _movies(whole: Part) -> Iterator[int]:
+    """An MP4 file is a row of boxes, which begins with its type and holds one movie."""
+    start = at = 0
+    with whole.open() as file:
+        while len(head := file.read(16)) >= 8 and head[4:8].isalnum():
+            if head[4:8] == b"ftyp":
+                start = at
+            elif head[4:8] == b"moov":
+                yield start
+            size = int.from_bytes(head[:4])
+            size = int.from_bytes(head[8:]) if size == 1 else size
+            if not 8 <= size <= whole.size - at:  # it runs to the end, or is damaged
+                return
+            file.seek(at := at + size)
 
 
 def _find(whole: Part, pattern: re.Pattern[bytes]) -> Iterator[int]:

@@ -61,6 +61,16 @@ def test_files_joined_end_to_end_are_read_whole_at_the_best_rate(format, subtype
     assert read_audio("a")[0].shape == (4 * 48_000, 2)
 
 
+@pytest.mark.parametrize(
+    "words",
+    ["a.m4a", "-movflags faststart a.m4a", "-c alac a.mov", "a.wma", "a.tta", "a.wv", "a.mka", "a.webm"],
+)
+def test_joined_files_of_the_other_formats_are_read_whole(words):
+    halves = [(ffmpeg(f"-i in.wav {words}", hz), read_audio(words.split()[-1])[0]) for hz in (400, 500)]
+    Path("joined").write_bytes(b"".join(data for data, _ in halves))
+    np.testing.assert_array_equal(read_audio("joined")[0], np.concatenate([audio for _, audio in halves]))
+
+
 @pytest.mark.parametrize("format", ["WAV", "AIFF", "FLAC", "OGG"])
 def test_an_id3_tag_in_front_is_skipped(format):
     tag = b"ID3\x03\0\0\0\0\x01\x02" + bytes(130)
