@@ -55,13 +55,13 @@ def _f1(hits: Sized, truth: Sized, found: Sized) -> float:
     return 2 * len(hits) / (len(truth) + len(found)) if truth or found else 1.0
 
 
-def _frames(notes: Sequence[Note]) -> set[tuple[int, int]]:
+def frames(notes: Sequence[Note]) -> set[tuple[int, int]]:
     return {(round(n.pitch), t) for n in notes for t in range(round(100 * n.onset), round(100 * n.offset))}
 
 
 def _longest_ghost(truth: Sequence[Note], found: Sequence[Note]) -> float:
-    played = _frames(truth)
-    return max((len(_frames([note]) - played) for note in found), default=0) / 100
+    played = frames(truth)
+    return max((len(frames([note]) - played) for note in found), default=0) / 100
 
 
 class Scores(NamedTuple):
@@ -78,7 +78,7 @@ def score(clips: Sequence[Path], transcriber: Transcriber) -> Scores:
     groups, delays, ghosts = {}, [], []
     for clip in clips:
         truth, found = labels(clip), transcriber(clip)
-        pairs, on, heard = matches(truth, found), _frames(truth), _frames(found)
+        pairs, on, heard = matches(truth, found), frames(truth), frames(found)
         with_offsets = _f1(matches(truth, found, offsets=True), truth, found)
         figures = _f1(pairs, truth, found), with_offsets, _f1(on & heard, on, heard)
         groups.setdefault(clip.parent.name, []).append(figures)
