@@ -24,9 +24,10 @@ _HEADERS = {
     b"caff": re.compile(b"caff\0\x01\0\0desc"),
     b"TTA1": re.compile(b"TTA1\x01\0[\x01-\x10]\0[\x08\x10\x18]\0"),
     b"wvpk": re.compile(rb"wvpk.{4}[\x02-\x10]\x04\0.{5}\0{4}.{5}[\x08\x18]", re.DOTALL),  # a first block at sample 0
+    b"\x1aE\xdf\xa3": re.compile(b"\x1aE\xdf\xa3.{1,8}B\x86\x81\x01", re.DOTALL),
     _ASF_HEADER[:4]: re.compile(re.escape(_ASF_HEADER)),
 }
-"""FLAC, CAF, TTA, WavPack and WMA need not state their size, so the next header is searched for."""
+"""FLAC, CAF, TTA, WavPack, Matroska and WMA need not state their size, so the next header is searched for."""
 _FILE_SIZES: dict[bytes, Callable[[bytes], int]] = {
     b"RIFF": lambda head: 8 + int.from_bytes(head[4:8], "little"),
     b"FORM": lambda head: 8 + int.from_bytes(head[4:8], "big"),
