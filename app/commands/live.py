@@ -42,7 +42,7 @@ def live(options: Namespace) -> None:
     session = _perform(rig, options, timing.steady_tempo)
     status = session.status
     dropouts = plural(status.dropouts, "dropout")
-    _say_if_heard(f"KitActivations {status.seconds:.1f} s, with {dropouts} and {status.lost_seconds:.2f} s lost.")
+    _say_if_heard(f"Heard {status.seconds:.1f} s, with {dropouts} and {status.lost_seconds:.2f} s lost.")
     for path in filter(None, (options.record, options.record_audio)):
         _say_if_heard(f"Saved {path}")
     if needs_grid and session.notes:

@@ -112,7 +112,7 @@ def demo(options: Namespace) -> None:
     write_notes(notes, midi)
     draw_roll(notes, "The demo clip, as the live engine heard it", picture)
     delay = statistics.median((note.emitted or 0) - note.onset for note in notes)
-    say(f"KitActivations {_summary(notes)}, typically {1000 * delay:.0f} ms after each began.")
+    say(f"Heard {_summary(notes)}, typically {1000 * delay:.0f} ms after each began.")
     show(midi)
     show(picture)
     say("To play into a microphone yourself: sostenuto live")

@@ -18,7 +18,7 @@ from ..sounds import TUNE, assert_same, live
 
 def test_the_demo_needs_nothing_and_runs_twice(run):
     run("demo")
-    run("demo")
+    assert "\nHeard " in run("demo").err
     notes = read_notes("sostenuto-demo/demo.mid")
     assert 40 < len(notes) < 60 and {note.instrument for note in notes} == {"flute", "piano"}
     assert Image.open("sostenuto-demo/demo.png").width >= 1200

@@ -41,6 +41,9 @@ def test_the_right_notes_reach_a_real_port_with_none_left_on(server, run):
     assert live.finish() == 0
     assert sorted(data[1] for data in synth.ons) == sorted(live.pitches("on")) == sorted(note.pitch for note in TUNE)
     assert not synth.held
+    assert any(
+        re.fullmatch(r"Heard [\d.]+ s, with \d+ dropouts? and [\d.]+ s lost\.", line.strip()) for line in live.err
+    )
     take = read_notes("take.mid")
     assert_same(take, [Note(note.onset + take[0].onset - 0.3, 0, note.pitch) for note in TUNE])
 
