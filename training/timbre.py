@@ -1,5 +1,6 @@
 """Train the timbre network on the corpus's notes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numba
@@ -17,10 +18,11 @@ from torch import nn
 from . import tracker
 from .fitting import Standardised, export, fit, save
 from .tracker import corpus
-from .tracker.recordings import STARTS, path_of
+from .tracker.recordings import HELD_MEDLEY, STARTS, path_of
 
 _BATCH, _TRAINING_STEPS = 96, 6_000
 _COLOUR_DB, _RIPPLE_DB = 3.5, 2.5
+_LEAST_SECONDS = 1.0  # of notes, below which a clip counts for less
 
 
 class Memory(nn.LSTM):
@@ -42,14 +44,19 @@ class Timbre(nn.Module):
 
 
 class Notes:
-    """The named notes of some shards, drawn with every instrument equally likely."""
+    """The named notes of some shards, drawn with every instrument equally likely, and then every clip of it.
 
-    def __init__(self, work: Path, shards: range) -> None:
+    A clip's notes share a player and a room, which the network would otherwise learn by heart.
+    """
+
+    def __init__(self, work: Path, shards: Sequence[int]) -> None:
         tables = [np.load(path_of(work, shard, "notes")) for shard in shards]
         self._work, self._notes = work, np.concatenate(tables)
         self._shards = np.repeat(shards, [len(table) for table in tables])
         kinds, lengths = self._notes["instrument"], self._notes["offset"] - self._notes["onset"]
         odds = np.where((kinds < len(CATALOGUE)) & (lengths > 0.06), np.minimum(lengths, 0.6), 0)
+        parts = np.unique(np.c_[self._shards, self._notes["clip"], kinds], axis=0, return_inverse=True)[1].ravel()
+        odds /= np.bincount(parts, odds)[parts] + _LEAST_SECONDS
         self._odds = np.cumsum(odds / (np.bincount(kinds, odds)[kinds] + 1e-9))
 
     def batch(self, seed: int, size: int, *, disguise: bool) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
@@ -96,7 +103,7 @@ def _error(model: nn.Module, inputs: torch.Tensor, inside: torch.Tensor, truth: 
 
 def train(work: Path, steps: int) -> dict[str, np.ndarray]:
     data = Notes(work, tracker.SHARDS)
-    held = Notes(work, tracker.HELD_SHARDS).batch(0, 2000, disguise=False)
+    held = Notes(work, [HELD_MEDLEY, *tracker.HELD_SHARDS]).batch(0, 2000, disguise=False)
     torch.manual_seed(0)
     inputs, inside, _ = data.batch(0, 500, disguise=True)
     model = Timbre(inputs[inside > 0].numpy())

@@ -191,6 +191,15 @@ class Piece:
             note.offset = note.onset + seconds
         return self._loosen(notes, 0.001)
 
+    def in_octaves(self, notes: list[Played], share: float) -> list[Played]:
+        """The notes, with a share of them doubled: the low ones below, and the rest above."""
+        doubles = [
+            Played(note.onset, note.offset, note.pitch + (12 if note.pitch > 48 else -12), note.level - softer)
+            for note, softer in zip(notes, self.rng.normal(1, 3, len(notes)))
+            if self.rng.random() < share
+        ]
+        return self._loosen(notes + doubles, 0.001)
+
     def _loosen(self, notes: list[Played], seconds: float) -> list[Played]:
         """Human timing that keeps legato joins, with a pitch never sounding twice at once."""
         shifts: dict[float, float] = {}

@@ -1,6 +1,7 @@
 """Who plays what: soloists, singers, ensembles and bands, each part dry and with its notes."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -92,11 +93,14 @@ class Arranger:
         if rng.random() < 0.1:
             audio = Sampler(rng, None, self.tuning).play(notes, self.seconds, line=True)
         else:
-            odds = np.array([min(len(voice.syllables), _SYLLABLES_ENOUGH) for voice in voices], float)
-            odds *= [4 if voice.name.startswith("speech") else 1 for voice in voices]
-            voice = voices[rng.choice(len(voices), p=odds / odds.sum())]
-            audio = vocalist.Vocalist(rng, voice, self.tuning).sing(notes, self.seconds)
+            audio = self.vocalist().sing(notes, self.seconds)
         return Part("voice", _audible(notes), audio)
+
+    def vocalist(self) -> vocalist.Vocalist:
+        voices = self.library.voices
+        odds = np.array([min(len(voice.syllables), _SYLLABLES_ENOUGH) for voice in voices], float)
+        odds *= [4 if voice.name.startswith("speech") else 1 for voice in voices]
+        return vocalist.Vocalist(self.rng, voices[self.rng.choice(len(voices), p=odds / odds.sum())], self.tuning)
 
     def natural(self, source: Source) -> Part:
         """What the instrument is most likely to play alone."""
@@ -137,16 +141,44 @@ class Arranger:
     def voice(self) -> list[Part]:
         return [self.singer()]
 
-    def chorale(self) -> list[Part]:
+    def amateur(self) -> list[Part]:
+        """A syllable on each note, often on one pitch twice and with the tone kept going between. Or a real take."""
+        rng = self.rng
+        if rng.random() < 0.35:
+            return [self.singer(takes=1)]
+        low = round(rng.normal(rng.choice((46, 57)), 3))
+        notes, singer = self.piece.line(low, low + 11, quickest=rng.choice((0.35, 0.5, 0.5))), self.vocalist()
+        for before, note in pairwise(notes):
+            note.pitch = before.pitch if rng.random() < 0.15 else note.pitch
+        singer.skill, singer.vibrato, singer.rasp = 0.6 * singer.skill, 0.3 * singer.vibrato, 0.3 * singer.rasp
+        singer.nasals, singer.melismas, singer.glide = rng.uniform(0.4, 1), 0.05, log_uniform(rng, 40, 120)
+        audio = singer.sing(notes, self.seconds)
+        return [Part("voice", _audible(notes), audio)]
+
+    def anyone(self) -> list[Part]:
+        """One of our instruments alone, each as likely as the next."""
+        return [self.natural(self.choose(*CATALOGUE))]
+
+    def consort(self, centres: tuple[int, ...], sizes: tuple[int, ...]) -> list[tuple[Source, tuple[int, int]]]:
+        """Players from low to high, each with a compass about one of the `centres`."""
         rng, players = self.rng, []
-        for centre in np.sort(rng.choice((48, 57, 63, 69), rng.choice((2, 3, 4, 4, 4)), replace=False)) + rng.normal(
-            0, 3
-        ):
+        for centre in np.sort(rng.choice(centres, rng.choice(sizes), replace=False)) + rng.normal(0, 3):
             able = [name for name in LINES if CATALOGUE[name].low < centre - 3 and CATALOGUE[name].high > centre + 10]
             source = self.choose(*(name for name in able or LINES if name != "electric_bass"), strangers=0.08)
             players.append((source, self.compass(source, 13, centre)))
+        return players
+
+    def chorale(self) -> list[Part]:
+        players = self.consort((48, 57, 63, 69), (2, 3, 4, 4, 4))
         lines = self.piece.chorale([compass for _, compass in players])
         return [self.perform(source, notes, line=True) for (source, _), notes in zip(players, lines)]
+
+    def counterpoint(self) -> list[Part]:
+        """Parts that each go their own way, some of them slowly."""
+        return [
+            self.perform(source, self.piece.line(*compass, quickest=self.rng.choice((0.5, 1, 1, 2))), line=True)
+            for source, compass in self.consort((41, 52, 60, 66, 73), (3, 4, 4, 5))
+        ]
 
     def duet(self) -> list[Part]:
         lead = self.singer(takes=0.1) if self.rng.random() < 0.25 else self.line(self.choose(*LINES))
@@ -156,6 +188,15 @@ class Arranger:
 
     def keyboard(self) -> list[Part]:
         return [self.keys(self.choose(*["piano"] * 9, "organ", strangers=0.15))]
+
+    def pianist(self) -> list[Part]:
+        """A piano with octaves, and with some notes far softer than their neighbours."""
+        rng, source = self.rng, self.choose("piano")
+        notes = self.piece.keyboard(*self.compass(source, 87), pedal=rng.random() < 0.65)
+        notes, unevenness = self.piece.in_octaves(notes, rng.choice((0, 0.15, 0.5))), rng.uniform(0, 4)
+        for note in notes:
+            note.level += rng.normal(0, unevenness)
+        return [self.perform(source, notes, line=False)]
 
     def sparse(self) -> list[Part]:
         """A keyboard that plays one or two lines, or the timbre network would take texture for timbre."""

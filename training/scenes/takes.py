@@ -1,6 +1,7 @@
 """An ensemble as a microphone would have it: balanced, in a room, over noises, through a phone or a codec."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -33,6 +34,14 @@ KINDS = {
 AMBIGUOUS = {"amplified": 0.22, "mallets": 0.2, "over_bass": 0.24, "fills": 0.14, "synth": 0.06, "keyboard": 0.14}
 """The kinds in which a partial is most easily taken for a note, or a note for a partial."""
 
+ACOUSTIC = {"chorale": 0.17, "counterpoint": 0.14, "duet": 0.04, "pianist": 0.24, "keyboard": 0.04, "guitar": 0.06}
+ACOUSTIC |= {"amateur": 0.26, "over_bass": 0.04, "fills": 0.01}
+"""The kinds in which a note is most easily missed: inner voices, soft octaves and repeats."""
+
+NAMED = {"anyone": 0.82, "duet": 0.09, "chorale": 0.09}
+"""The kinds in a medley."""
+
+_MEDLEY_SECONDS = 2.7
 _OFTEN_BARE = ("amplified", "synth", "over_bass", "mallets", "fills")
 
 
@@ -101,3 +110,19 @@ def scene(rng: Generator, library: Library, seconds: float, rate: int, kind: str
         _pause(rng, parts, seconds)
     balance(rng, parts, rate, bare=0.35 if kind in _OFTEN_BARE else 0.08)
     return record(rng, parts, round(seconds * rate), rate), parts
+
+
+def medley(rng: Generator, library: Library, seconds: float, rate: int) -> tuple[np.ndarray, list[Part]]:
+    """Short scenes, one after another. An instrument's name is learnt from many players and rooms, not many notes."""
+    hundredths = np.linspace(0, 100 * seconds, round(seconds / _MEDLEY_SECONDS) + 1).round().tolist()
+    pieces, players = [], []
+    for start, end in pairwise(edge / 100 for edge in hundredths):
+        audio, parts = scene(rng, library, 3, rate, draw_kind(rng, NAMED))
+        audio = audio[: round((end - start) * rate)]
+        fade = np.minimum(1, np.arange(len(audio), 0, -1) / (0.03 * rate))
+        pieces.append(audio * fade * rng.uniform(0.4, 0.9) / (np.abs(audio).max() + 1e-9))
+        for part in parts:
+            heard = [note for note in part.notes if start + note.onset < end - 0.04]
+            moved = [replace(note, onset=start + note.onset, offset=min(end, start + note.offset)) for note in heard]
+            players.append(replace(part, notes=moved))
+    return np.concatenate(pieces).astype(np.float32), players

@@ -7,10 +7,10 @@ from sostenuto.offline.splitting.separator import MODEL
 from ..workers import run_all
 from . import corpus
 
-SHARDS = 60
+SHARDS = 36
 """Each takes 22 s to render, and 138 MB."""
-STEPS = 30_000
-"""Each takes a third of a second."""
+STEPS = 11_000
+"""Each takes 0.4 s."""
 
 
 def build(data: Path, work: Path, jobs: int, steps: int = STEPS) -> None:

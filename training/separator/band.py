@@ -81,12 +81,23 @@ class Band:
             source = self._named("electric_bass" if rng.random() < 0.85 else "double_bass")
         sampler = Sampler(rng, source, self.tuning)
         sampler.bends, sampler.vibrato = 0.0, 0.0
+        tone = rng.choice(("plain", "deep", "damped", "thin", "driven"), p=(0.4, 0.18, 0.14, 0.16, 0.12))
+        if tone == "damped":  # short, dull notes are what is most like a kick drum
+            longest = rng.uniform(0.09, 0.25)
+            for note in notes:
+                note.offset = min(note.offset, note.onset + longest * rng.uniform(0.8, 1.3))
         audio = sampler.play(notes, self.seconds, line=True)
         if rng.random() < 0.6:
             audio = production.compressed(rng, audio)
-        audio = amplifiers.bass(rng, audio, log_uniform(rng, 0.05, 3))
-        if rng.random() < 0.3:
-            audio = filtered(audio, "low", log_uniform(rng, 110, 400))
+        if tone == "driven":
+            clean, driven = amplifiers.bass(rng, audio, 0.3), amplifiers.guitar(rng, audio, log_uniform(rng, 1, 10))
+            audio = clean + np.float32(log_uniform(rng, 0.3, 2) * clean.std() / (driven.std() + 1e-9)) * driven
+        else:
+            audio = amplifiers.bass(rng, audio, log_uniform(rng, 0.05, 3))
+        if tone in ("deep", "damped"):
+            audio = filtered(audio, "low", log_uniform(rng, 100, 400))
+        elif tone == "thin":
+            audio = filtered(audio, "high", log_uniform(rng, 70, 220), rng.integers(1, 3))
         pitches = np.zeros(self.seconds * LABEL_RATE, np.float32)
         for note in notes:
             first, last = round(note.onset * LABEL_RATE), round(note.offset * LABEL_RATE)
@@ -95,7 +106,8 @@ class Band:
 
     def _voice(self) -> Stem:
         rng = self.rng
-        audio = self._real_singing() if rng.random() < 0.4 else self._vocoded_singing()
+        singing = self._real_singing, self._vocoded_singing, self._modelled_singing
+        audio = singing[rng.choice(len(singing), p=(0.4, 0.52, 0.08))]()
         pitches = _sung_pitches(audio)
         if rng.random() < 0.5:  # a record's voice is brighter than a room's
             audio = audio + np.float32(rng.uniform(0, 2.5)) * filtered(audio, "high", log_uniform(rng, 600, 4000), 1)
@@ -116,6 +128,12 @@ class Band:
         singer, low = singers[rng.choice(len(singers), p=odds / odds.sum())], round(rng.triangular(42, 54, 68))
         notes = self.song.melody(low, low + 11, quickest=rng.choice((0.35, 0.5, 0.5, 1)))
         return Vocalist(rng, singer, self.tuning).sing(notes, self.seconds).astype(np.float32)
+
+    def _modelled_singing(self) -> np.ndarray:
+        """Clean vowels, as from a trained singer with no words."""
+        low = round(self.rng.triangular(45, 58, 70))
+        notes = self.song.melody(low, low + 11, quickest=self.rng.choice((0.5, 1)))
+        return Sampler(self.rng, None, self.tuning).play(notes, self.seconds, line=True)
 
     def _real_singing(self) -> np.ndarray:
         """A take at another speed, which makes it another singer's."""

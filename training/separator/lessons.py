@@ -15,7 +15,7 @@ from .remix import Stems
 
 _SHAPES = ((4, 112), (4, 112), (2, WINDOW_FRAMES))  # the clips and the frames of each step, in turn
 _EMPHASIS = 0.75  # errors count by the cell's power to this exponent: 1 would be plain SDR
-_IMPORTANCE = torch.tensor([1.4, 0.8, 1.4, 0.7, 0.5, 0.5])  # of each source
+_IMPORTANCE = torch.tensor([1.7, 0.8, 1.3, 0.7, 0.5, 0.5])  # of each source
 _ENTROPY_WEIGHT, _ROUGH_WEIGHT, _LINE_WEIGHT = 0.15, 0.35, 0.04
 _PITCH_SPREAD = 0.25  # semitones
 

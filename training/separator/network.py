@@ -13,6 +13,7 @@ from sostenuto.offline.splitting.separator import BASS, BASS_PITCHES, BINS, PLAN
 from torch import Tensor, nn
 
 _FINE, _MIDDLE, _DEEP = 32, 64, 96  # channels
+_LOW_BINS, _LOW, _LOW_CUES = 48, 128, 16  # the bins below 400 Hz, their channels, and those from each deep band
 _MAGNITUDE, _PEAKINESS = 1, 3  # planes
 _PARTIALS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8)  # the halves tell a pitch from its octave
 _COMB_PARTIALS = 30
@@ -50,6 +51,30 @@ class Recurrence(nn.Module):
     def forward(self, cells: Tensor) -> Tensor:
         heard = self.out(self.lstm(self.norm(cells).flatten(0, 1))[0])
         return (cells + heard.reshape(cells.shape)).transpose(1, 2)
+
+
+class LowEnd(nn.Module):
+    """The lowest bins as one vector through time, with weights of their own.
+
+    They hold most of a song's energy, and the kick's quarrel with the bass, but a convolution gives them no more
+    thought than any others.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.embed, self.cues = nn.Linear(2 * _LOW_BINS * PLANES, _LOW), nn.Linear(_DEEP, _LOW_CUES)
+        self.from_cues = nn.Linear(BINS // 16 * _LOW_CUES, 2 * _LOW)
+        self.path, self.widen = Recurrence(_LOW, _LOW // 2), nn.Linear(_LOW, 2 * _LOW)
+        self.narrow, self.out = nn.Linear(2 * _LOW, _LOW), nn.Linear(_LOW, _LOW_BINS // 2 * _FINE)
+
+    def forward(self, planes: Tensor, deep: Tensor) -> Tensor:
+        """What to add to the fine cells."""
+        clips = planes.shape[0]
+        low = self.embed(planes[:, :, :_LOW_BINS].reshape(clips, -1, 2 * _LOW_BINS * PLANES))
+        low = low + self.from_cues(self.cues(deep).flatten(2)).reshape(low.shape)
+        low = self.path(low[:, None])[:, :, 0]
+        low = self.out(low + self.narrow(self.widen(low).relu())).reshape(clips, -1, _LOW_BINS // 2, _FINE)
+        return nn.functional.pad(low, (0, 0, 0, (BINS - _LOW_BINS) // 2))
 
 
 class Line(nn.Module):
@@ -95,7 +120,7 @@ class Separator(nn.Module):
         self.deep_place = nn.Parameter(0.1 * torch.randn(BINS // 16 * _DEEP))
         self.paths = nn.Sequential(*(Recurrence(_DEEP, 48) for _ in range(4)))  # across bands and along time, in turn
         self.from_deep, self.middle_out = nn.Linear(_DEEP, 4 * _MIDDLE), Convolution(_MIDDLE, _MIDDLE)
-        self.from_middle = nn.Linear(_MIDDLE, 4 * _FINE)
+        self.from_middle, self.low_end = nn.Linear(_MIDDLE, 4 * _FINE), LowEnd()
         self.blend, self.rough = nn.Linear(_FINE, _FINE), nn.Linear(_FINE, 4 * len(SOURCES))
         self.voice, self.bass = Line(VOICE_PITCHES), Line(BASS_PITCHES)
         self.from_lines, self.fine_out = nn.Linear(4, _FINE), Convolution(_FINE, _FINE)
@@ -111,7 +136,7 @@ class Separator(nn.Module):
         deep = self.paths(deep)
         middle = middle + _unfold(self.from_deep(deep))
         middle = middle + self.middle_out(middle.relu())
-        fine = fine + self.from_middle(middle.relu()).reshape(fine.shape)
+        fine = fine + self.from_middle(middle.relu()).reshape(fine.shape) + self.low_end(planes, deep)
         fine = self.blend(fine.relu()).relu()
         scores = self.rough(fine)
         rough = _shares(scores)

@@ -47,11 +47,11 @@ class Example(NamedTuple):
 
 
 class Stems:
-    """The rendered songs, mapped from disk."""
+    """The rendered songs, in memory."""
 
     def __init__(self, folder: Path, kind: str) -> None:
         paths = sorted(folder.glob(f"{kind}???.npy"))
-        self.cells = [song for path in paths for song in np.asarray(np.load(path, mmap_mode="r")).view(np.uint16)]
+        self.cells = [song for path in paths for song in np.load(path).view(np.uint16)]
         self.pitches = [song for path in paths for song in np.load(path.with_suffix(".pitch.npy"))]
 
     def mix(self, rng: Generator, frames: int) -> Example:

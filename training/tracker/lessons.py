@@ -1,8 +1,9 @@
 """Train the tracker as it runs: on the scout's own watch lists, and through whole clips with its memory carried on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from functools import cache, partial
+from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -128,20 +129,27 @@ def _error(model: nn.Module, batch: Batch) -> torch.Tensor:
     return total / (2 * _CELLS_PER_STEP)
 
 
-def train(work: Path, shards: range, held_shards: range, steps: int) -> dict[str, np.ndarray]:
-    data, held = ([Shard(work, number) for number in numbers] for numbers in (shards, held_shards))
-    torch.manual_seed(0)
-    model = Tracker(np.concatenate([batch.inputs[::4] for batch, _ in zip(batches(data, 0), range(60))]))
+def _losses(read: Callable[[int], Shard], syllabus: dict[int, range]) -> Callable[[nn.Module, int], torch.Tensor]:
     stream = None
 
     def loss(model: nn.Module, step: int) -> torch.Tensor:
         nonlocal stream
-        stream = stream or batches(data, step)
+        if stream is None or step in syllabus:
+            stream = batches([read(shard) for shard in syllabus[max(at for at in syllabus if at <= step)]], step)
         return _error(model, next(stream))
 
-    def validate(model: nn.Module) -> float:
-        return float(
-            np.mean([_error(model, batch).item() for batch, _ in zip(batches(held, 0, 100), range(_HELD_STEPS))])
-        )
+    return loss
 
-    return export(fit(model, loss, validate, work / "tracker.pt", steps=steps))
+
+def train(work: Path, rounds: Sequence[tuple[int, dict[int, range]]], held_shards: range) -> dict[str, np.ndarray]:
+    read = cache(partial(Shard, work))
+    first, held = ([read(shard) for shard in shards] for shards in (rounds[0][1][0], held_shards))
+
+    def validate(model: nn.Module) -> float:
+        return float(np.mean([_error(model, batch).item() for batch in islice(batches(held, 0, 100), _HELD_STEPS)]))
+
+    torch.manual_seed(0)
+    model = Tracker(np.concatenate([batch.inputs[::4] for batch in islice(batches(first, 0), 60)]))
+    for number, (steps, syllabus) in enumerate(rounds, 1):
+        model = fit(model, _losses(read, syllabus), validate, work / f"tracker{number}.pt", steps=steps)
+    return export(model)

@@ -18,7 +18,7 @@ NOTE = np.dtype(
 _SECONDS = np.array([28 if clip % 16 == 0 else 8 for clip in range(CLIPS)])
 STARTS = np.r_[0, np.cumsum(_SECONDS)] * RATE // HOP
 """The first frame of each clip, and the end of the last."""
-AMBIGUOUS_SHARDS = range(36, 45)
+AMBIGUOUS_SHARDS, ACOUSTIC_SHARDS, MEDLEY_SHARDS, HELD_MEDLEY = range(36, 45), range(45, 63), range(63, 75), -3
 _TONE_SHARE = 0.09
 
 
@@ -34,7 +34,11 @@ def render(data: Path, work: Path, shard: int) -> None:
     kinds = takes.AMBIGUOUS if shard in AMBIGUOUS_SHARDS else takes.KINDS
     for clip, seconds in enumerate(_SECONDS.tolist()):
         rng, start = np.random.default_rng([shard < 0, abs(shard), clip]), STARTS[clip] * HOP / RATE
-        if rng.random() < _TONE_SHARE:
+        if shard in (*MEDLEY_SHARDS, HELD_MEDLEY):
+            audio, parts = takes.medley(rng, sounds, seconds, RATE)
+        elif shard in ACOUSTIC_SHARDS:
+            audio, parts = takes.scene(rng, sounds, seconds, RATE, takes.draw_kind(rng, takes.ACOUSTIC))
+        elif rng.random() < _TONE_SHARE:
             audio, parts = tones.scene(rng, seconds, RATE)
         else:
             audio, parts = takes.scene(rng, sounds, seconds, RATE, takes.draw_kind(rng, kinds))
