@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.instruments import Instrument
 from ...core.kernels.arithmetic import fast_log, larger, within
-from ...core.kernels.compiler import Records, f32, i64, in_place, subroutine
+from ...core.kernels.compiler import Records, f32, flag, i64, in_place, subroutine
 from ...core.pitch import LOWEST, PITCHES
 from ...core.settings import Settings
 from .network import AGES, GLIDED, SOUNDS, Belief
@@ -22,6 +22,8 @@ _JOIN = 6.0  # a note that ends so near a neighbour's onset ends on it
 _SLIDE_FRAMES = 8  # for which a note that has just slid to a key is not asked to sound there
 _CLAIM_FRAMES = 6  # for which a key that seemed to begin is remembered
 _PERHAPS_GLIDED = 0.12  # which is enough where the slide itself has been followed
+_BORROWED_FRAMES, _TRACE = 30, 0.1  # for which a note may sound less surely than this on its own key
+_OLD_NOTE = 200
 _NEVER = -1000
 _PARTIAL_INTERVALS, _HIGH_PARTIAL = (12, 19, 24, 31, 34), 31
 _DOUBT_PER_SEMITONE, _MOST_DOUBT = 1.0, 5.0  # in log odds, outside the named instruments' ranges
@@ -81,7 +83,7 @@ class Decoder:
         self.now += 1
         keys = self._keys
         _read(belief.pitches, belief.odds, self.now, self._lowest, self._highest, keys)
-        if not _find_due(self._packed_rules, keys):
+        if not _find_due(self._packed_rules, keys, self.now):
             return []
         due = sorted(np.flatnonzero(keys["due"]).tolist(), key=lambda key: -keys[key]["begun"] - keys[key]["sounding"])
         changes = [change for key in due if keys[key]["due"] != _ENDS for change in self._begin(key)]
@@ -252,7 +254,7 @@ def _is_struck(keys: Records, p: int, rules: Records) -> bool:
     needed = _log_odds(rules.onset) + rules.haste * larger(0.0, rules.wait - key.age) + key.doubt
     if key.on:
         needed += rules.repeat_cost
-    needed += _partial_cost(keys, p, rules, True)
+    needed += _partial_cost(keys, p, rules, flag(True))
     return key.age >= rules.earliest and _log_odds(chance) > needed
 
 
@@ -266,8 +268,18 @@ def _spare_sound(keys: Records, p: int, reach: int) -> float:
     return total
 
 
+@subroutine
+def _is_supported(keys: Records, p: int, rules: Records, now: int) -> bool:
+    """A note may live on the sound of the keys beside it, or on a surer note's partials, but not for long."""
+    key, needed = keys[p], _log_odds(rules.release)
+    if now - key.onset > _OLD_NOTE and _partial_cost(keys, p, rules, flag(False)) > 0:
+        needed += rules.lingering_cost
+    gone = key.faded > _BORROWED_FRAMES and key.sounding < _TRACE
+    return not gone and _log_odds(key.sounding + _spare_sound(keys, p, i64(REACH))) >= needed
+
+
 @in_place
-def _find_due(packed_rules: Records, keys: Records) -> bool:
+def _find_due(packed_rules: Records, keys: Records, now: int) -> bool:
     """Advance each key's counts, and mark those whose notes should begin or end."""
     rules, any_due = packed_rules[0], False
     for p in range(PITCHES):
@@ -275,13 +287,13 @@ def _find_due(packed_rules: Records, keys: Records) -> bool:
         key.due = _NOTHING
         if key.on:
             key.faded = key.faded + 1 if key.sounding < rules.release else 0
-            supported = key.sounding + _spare_sound(keys, p, i64(REACH)) >= rules.release
+            supported = _is_supported(keys, p, rules, now)
             key.quiet = 0 if supported and key.quiet >= 0 else key.quiet + 1
             key.due = _ENDS if key.quiet >= rules.release_frames else _NOTHING
         else:
             sure = False
             if key.sounding > 0.45:  # it leads its neighbours
-                needed = _log_odds(rules.rescue) + key.doubt + _partial_cost(keys, p, rules, False)
+                needed = _log_odds(rules.rescue) + key.doubt + _partial_cost(keys, p, rules, flag(False))
                 sure = _log_odds(key.sounding + _spare_sound(keys, p, i64(1))) > needed
             key.loud = key.loud + 1 if sure else 0
             key.due = _RESCUED if key.loud >= rules.rescue_frames else _NOTHING

@@ -23,6 +23,8 @@ class Rules(NamedTuple):
     """… and where it is a low partial of a surer note that begins with it."""
     high_partial_cost: float = 1
     """… or a high one. Few instruments have those strong, so the network is too ready to take them for notes."""
+    lingering_cost: float = 1.2
+    """The log odds by which a note of some seconds must sound more surely, if it lies on a partial of a surer one."""
     softness: float = 0.4
     """A slow attack is felt later than it begins, by so many standard deviations of its age."""
     settled: float = 7.8
