@@ -81,7 +81,8 @@ class Child:
         try:
             self._process.wait(patience)
         except subprocess.TimeoutExpired:
-            self._process.kill()
+            with suppress(PermissionError):  # Windows refuses to end a process that is already ending
+                self._process.kill()
             self._process.wait()
 
     def _write(self) -> None:

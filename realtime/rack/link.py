@@ -109,7 +109,8 @@ class Process:
 
     def kill(self) -> None:
         """Returns at once."""
-        self._process.kill()
+        with suppress(PermissionError):  # Windows refuses to end a process that is already ending
+            self._process.kill()
 
     def close(self) -> None:
         self.kill()

@@ -42,7 +42,7 @@ def test_the_servers_refusals(tune, run):
             path = re.sub(r"\{\w+:(\w+).*", r"\1", route.path)
             assert ask(route.method, path, Origin="http://studio.example")[0] == 403
             assert ask(route.method, path, Sec_Fetch_Site="cross-site")[0] == 403
-            assert ask(route.method, path, "[]")[0] in (200, 400), path
+            assert (answer := ask(route.method, path, "[]"))[0] in (200, 400), (path, answer)
         assert ask("GET", "/page/..%2Fserver.py")[0] == ask("GET", "/page/../server.py")[0] == 404
         assert ask("POST", "/api/open?name=a.wav", Content_Length=str(5 << 30))[0] == 413
         with zipfile.ZipFile("bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
