@@ -28,7 +28,7 @@ Group = tuple[str, ...]
 _LEAST_DRUMS = 0.04  # the share of the energy, under which drums are taken to be absent
 _SOURCE_WEIGHT = 2.0
 _NAMED_BONUS = 2.0  # nats a note: the user's word counts for more than a likeness to some other instrument
-_IDLE_SHARE, _SIMILAR = 0.03, 2.5
+_IDLE_SHARE, _SIMILAR = 0.03, 4.0
 _SLACK = 0.1
 _KEEN = Settings(sensitivity=0.65)  # a false note costs a track less than a missed one
 _ONE_HOT = np.eye(len(SOURCES))

@@ -90,7 +90,7 @@ class InvertibleCQT:
         return np.ascontiguousarray(out.transpose(2, 0, 1))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def transform(rate: int, seconds: int, scale: Scale = SCALE) -> InvertibleCQT:
     return InvertibleCQT(rate, seconds, scale)
 

@@ -21,6 +21,7 @@ _START_ITERATIONS, _NMF_ITERATIONS = 40, 100
 _DOUBT = 4.0  # times the noise variance: what lies within two standard deviations of nothing is left to the start
 _FULL_SWEEPS = 100  # or more. The noise and hyperparameters settle quickly, and cost nearly a third of a sweep
 _POLISH_BASES, _POLISH = 20, Sampling(sweeps=40)
+_POOLING = 0.44  # a little under a half, since both are too sure
 _TINY = np.float32(1e-12)
 
 
@@ -84,7 +85,7 @@ def polished(spectrogram: np.ndarray, share: np.ndarray) -> np.ndarray:
     """
     share = np.clip(share, 0, 1)
     posterior, _ = by_bgs_nmf(spectrogram, _POLISH_BASES, _POLISH, unwatched, start=share)
-    drums, others = np.sqrt(share * posterior), np.sqrt((1 - share) * np.maximum(1 - posterior, 0))
+    drums, others = (share * posterior) ** _POOLING, ((1 - share) * np.maximum(1 - posterior, 0)) ** _POOLING
     return drums / (drums + others + _TINY)
 
 

@@ -1,14 +1,15 @@
 """A recording and its line-up to streams of tracks, a block at a time."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
 from ...core.settings import DRUMS
 from ..options import Sampling
 from ..recording import Progress, Recording, portion, unwatched
-from . import blocks, masks, percussion, selection, separator
+from . import blocks, masks, percussion, selection, separator, strokes
 from .masks import LineUp
+from .nsgt import FRAME_RATE, transform
 
 _MASKS_SHARE = 0.8  # of the work on a block
 
@@ -31,12 +32,32 @@ class Splitter:
             bands = block.cqt.forward(block.audio)
             cells = separator.cells_of(block.cqt, bands)
             shares = self._shares(cells, block.start, portion(within, 0, _MASKS_SHARE))
-            tracks = []
+            corrected, tracks = self._corrector(block, bands, shares[DRUMS]), []
             for group, joiner in zip(groups, joiners):
                 mask = sum((shares[name] for name in group if name in shares), np.zeros_like(cells.left))
-                tracks.append(joiner.process(block, block.cqt.inverse(bands, mask)))
+                track = block.cqt.inverse(bands, mask)
+                tracks.append(joiner.process(block, track + corrected(mask, DRUMS in group) if corrected else track))
                 within(_MASKS_SHARE + (1 - _MASKS_SHARE) * len(tracks) / len(groups))
             yield block.audio[blocks.MARGIN * rate :][: block.count], tracks
+
+    def _corrector(
+        self, block: blocks.Block, bands: list[np.ndarray], drums: np.ndarray
+    ) -> Callable[[np.ndarray, bool], np.ndarray] | None:
+        """What a track gains from the drums' repeated strokes, given its mask and whether it holds the drums.
+
+        The others give up what the drums gain, each by its share of what the drums left.
+        """
+        if self._method != "auto" or not self._line_up.drums:
+            return None
+        low = transform(strokes.RATE, block.cqt.frames // FRAME_RATE)
+        sounds = (strokes.resampled(audio, low.length) for audio in (block.audio, block.cqt.inverse(bands, drums)))
+        change = low.forward(strokes.correction(*sounds))
+
+        def corrected(mask: np.ndarray, has_drums: bool) -> np.ndarray:
+            taken = np.clip((mask - has_drums * drums) / np.maximum(1 - drums, 1e-4), 0, 1)
+            return strokes.resampled(low.inverse(change, has_drums - taken), block.cqt.length)
+
+        return corrected
 
     def _shares(self, cells: separator.Cells, start: int, progress: Progress) -> dict[str, np.ndarray]:
         line_up, spectrogram = self._line_up, np.sqrt(cells.power)

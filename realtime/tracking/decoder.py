@@ -246,14 +246,14 @@ def _is_struck(keys: Records, p: int, rules: Records) -> bool:
     for other in (p - 1, p + 1):
         if 0 <= other < PITCHES:
             contested |= keys[other].unlikely < _CLAIM_FRAMES and not keys[other].on
-            if keys[other].begun <= key.begun and abs(keys[other].age - key.age) < _SHORTEST_NOTE:
+            weaker = keys[other].begun + keys[other].sounding <= key.begun + key.sounding
+            if weaker and abs(keys[other].age - key.age) < _SHORTEST_NOTE:
                 shared = larger(shared, keys[other].begun)
     if contested and key.age < rules.settled:
         return False
     chance = key.begun + shared if key.age >= rules.settled else key.begun
     needed = _log_odds(rules.onset) + rules.haste * larger(0.0, rules.wait - key.age) + key.doubt
-    if key.on:
-        needed += rules.repeat_cost
+    needed += rules.repeat_cost if key.on else rules.support * (rules.usual_sounding - _log_odds(key.sounding))
     needed += _partial_cost(keys, p, rules, flag(True))
     return key.age >= rules.earliest and _log_odds(chance) > needed
 

@@ -11,7 +11,10 @@ from .network import AGES, Belief
 
 _SETTLED_AGE = 10
 _MEMORY = 1000  # frames of evidence; a note gives ten
-_PULL_TO_440, _SHARE_AT_440 = 12, 0.15  # a fixed weight, and a share so that mere bad intonation moves nothing
+_PULL_TO_440 = 12
+_AGREEMENTS, _SHARES_AT_440 = (0.45, 0.62), (1.5, 0.15)
+"""A further pull, as a share of the evidence, by how well the notes agree. Instruments reach 0.7 or more. An amateur
+singer stays under 0.5, and has no tuning to follow: it would wander, and move the tune by a semitone."""
 _KNOWN_WEIGHT = 150
 _STICKINESS = 0.7
 
@@ -44,7 +47,8 @@ class TuningFollower:
             self._retune()
 
     def _retune(self) -> None:
-        mean = self._sum + (_PULL_TO_440 + _SHARE_AT_440 * self._count) * self._home
+        share = float(np.interp(abs(self._sum) / (self._count + 1e-9), _AGREEMENTS, _SHARES_AT_440))
+        mean = self._sum + (_PULL_TO_440 + share * self._count) * self._home
         steps = cmath.phase(mean) / cmath.tau / TUNING_STEP
         if abs(steps - self.step) > _STICKINESS:
             self.step = max(-FOLLOW_STEPS, min(FOLLOW_STEPS, round(steps)))

@@ -46,7 +46,6 @@ def test_only_the_melody():
         transcribe("song.wav", Settings(instruments=("piano",)), only=["vocals"])
 
 
-@pytest.mark.xfail(reason="a voice with no breath or consonants is taken for an instrument", raises=AssertionError)
 def test_a_melody_on_pure_vowels_is_the_singers():
     vowels = sing(MELODY)
     song = sum(stems().values()) - stems()["vocals"] + 0.05 * vowels / vowels.std()
