@@ -9,15 +9,17 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from ...core.errors import SostenutoError
 from ...core.instruments import Instrument
 from ...core.notes import Note
+from ...core.pitch import to_hz
 from .guided import Guided
-from .nsgt import FRAME_RATE
-from .separator import BACKING, BASS, DRUMS, VOICE
+from .nsgt import FRAME_RATE, SCALE
+from .separator import BACKING, BASS, DRUMS, LINE_RATE, VOICE, VOICE_PITCHES, Estimate
 
 _SHARPNESS = 2.0  # the exponent on magnitudes, as in Wiener's filter
 _NETWORK_VOTE, _NOTES_VOTE = 0.85, 0.3
 _DOUBTFUL = 0.4
 _LIKENESS = 0.3  # of one kind of backing to the others
 _ABSENT = 0.05  # the weight of a source that surely does not play
+_SUNG_PARTIALS, _OFF_THE_TUNE, _ON_THE_TUNE = 20, 0.8, 3.5
 _UNCLAIMED = 1e-4  # the claim of no note at all
 _SCOOP_CLAIM, _SCOOP_FRAMES = 0.004, 31
 _BLUR_FRAMES, _BLUR_BINS = 7, 41  # over which a note claims the noise around it
@@ -68,6 +70,18 @@ def by_notes(parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     near = np.maximum(uniform_filter1d(uniform_filter1d(parts, _BLUR_FRAMES, 1), _BLUR_BINS, 2), 0)
     claims = parts**_SHARPNESS + noise**_SHARPNESS * near / (near.sum(axis=0) + _UNCLAIMED)
     return claims / ((parts**_SHARPNESS).sum(axis=0) + noise**_SHARPNESS + 1e-30)
+
+
+def with_the_tune(found: Estimate) -> np.ndarray:
+    """The separator's shares, with the voice favoured on the partials of the line that it sings.
+
+    The separator is surer of an unusual singer's pitch than of their sound, and would leave much of it in the backing.
+    """
+    partials = SCALE.to_bin(to_hz(VOICE_PITCHES)[:, None] * np.arange(1, _SUNG_PARTIALS + 1))
+    combs = SCALE.lobe(partials[..., None] - np.arange(found.shares.shape[2])).max(axis=1)
+    shares = found.shares.copy()
+    shares[VOICE] *= _OFF_THE_TUNE + _ON_THE_TUNE * (found.voice @ combs).repeat(FRAME_RATE // LINE_RATE, axis=0)
+    return shares / shares.sum(axis=0)
 
 
 def among_present(shares: np.ndarray, presence: np.ndarray) -> np.ndarray:

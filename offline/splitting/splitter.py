@@ -80,7 +80,7 @@ class Splitter:
                 masks.by_votes(spectrogram, shares, notes, line_up),
             )
         else:
-            shares = masks.among_present(separator.estimate(cells).shares, line_up.presence)
+            shares = masks.among_present(masks.with_the_tune(separator.estimate(cells)), line_up.presence)
             shares = self._polished(spectrogram, shares)
             drums, players = shares[separator.DRUMS], masks.by_sources(spectrogram, shares, notes, line_up)
         return {DRUMS: drums, **dict(zip(line_up.players, players))}

@@ -54,7 +54,6 @@ def test_karaoke_is_one_file_with_the_songs_tags(run):
     assert read_tags("karaoke.mp3") == tags and not Path("song").exists()
 
 
-@pytest.mark.xfail(reason="part of a synthetic voice stays in the backing", raises=AssertionError)
 def test_the_singer_comes_away_cleanly(run, song):
     run("separate", song, "--into", "vocals,drums,bass,other")
     found, singer = tracks("song"), stems()["vocals"]
