@@ -38,8 +38,7 @@ _WHOLE_SOURCES = ((KIT,), GROUPS["vocals"], GROUPS["bass"])
 def heard_line_up(recording: Recording, progress: Progress) -> LineUp:
     """The players that `identify` names."""
     transcript = listen(recording, Settings(), Hints(), progress)
-    probe = survey(excerpts(recording)) if transcript.song else None
-    return _seated(transcript.notes, (), probe, transcript.sources)
+    return _seated(transcript.notes, (), transcript.survey, transcript.sources)
 
 
 def given_line_up(recording: Recording, wanted: Sequence[Group], notes: Sequence[Note]) -> LineUp:

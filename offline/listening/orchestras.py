@@ -14,6 +14,8 @@ from .hindsight import ScoredNotes
 MOST_PLAYERS = 6
 
 _SLIP = 0.1  # the chance that a note's timbre tells nothing of its player
+_ALONE = {"cello": 0.8, "saxophone": -0.9}
+"""Nats a note for a soloist. Real bowing, heard alone, is so unlike its samples that it would go to the saxophones."""
 _BUSY_COST = 3.0  # for a one-line instrument to begin a note in the midst of another
 _EVIDENCE_NOTES = 16.0  # one recording's notes share their errors, so all together count as no more than this many
 _PLAYER_COST = 2.8
@@ -38,6 +40,7 @@ def posterior(scored: ScoredNotes, count: int | None = None, known: Orchestra = 
     starts = np.linspace(0, max(0, len(scored.notes) - _STRETCH_NOTES), _STRETCHES).astype(int)
     rows = np.unique(np.minimum(starts[:, None] + np.arange(_STRETCH_NOTES), len(scored.notes) - 1))
     table, scores = _table(scored.notes)[rows], _forgiving(scored.scores[rows])
+    alone = _forgiving(scored.scores[rows] + [_ALONE.get(model.name, 0) for model in scored.orchestra])
     single = np.array([model.monophonic for model in scored.orchestra])
     weight = 1 / (1 + len(rows) / _EVIDENCE_NOTES)
     tried: dict[Orchestra, float] = {}
@@ -49,6 +52,8 @@ def posterior(scored: ScoredNotes, count: int | None = None, known: Orchestra = 
             fit = _assign(table, scores.take(players, axis=1), single[list(players)], 0.0, 4)[0]
             tried[players] = weight * fit - _PLAYER_COST * np.log2(size) - _UNNAMED_COST * size * bool(known)
         frontier = sorted(grown, key=tried.__getitem__)[-_KEPT_ORCHESTRAS:]
+    for players in [players for players in tried if len(players) == 1]:  # only now, lest it steer the search
+        tried[players] += weight * (alone - scores)[:, players[0]].sum()
     ranked = sorted((o for o in tried if count is None or len(o) == len(frontier[0])), key=lambda o: -tried[o])
     return dict(zip(ranked, softmax(np.array([tried[players] for players in ranked]) / _DOUBT).tolist()))
 

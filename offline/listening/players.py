@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ...core.notes import Note
+from .song_survey import Survey
 
 _SURE = 0.6
 
@@ -39,3 +40,5 @@ class Transcript:
     """Whether the recording was separated before its notes were heard."""
     sources: Mapping[str, int] = field(default_factory=dict)
     """The separator's source for each player that was followed as a line."""
+    survey: Survey | None = None
+    """What the separator found in a song."""

@@ -30,7 +30,7 @@ _USUAL = {"electric_bass": 1.5, "electric_guitar": 0.5}  # nats a note, for what
 
 def hear_song(recording: Recording, found: Survey, settings: Settings, hints: Hints, progress: Progress) -> Transcript:
     """The pitched notes and their players."""
-    models, transcript = orchestra(settings.instruments), Transcript(song=True)
+    models, transcript = orchestra(settings.instruments), Transcript(song=True, survey=found)
     tuning = song_lines.tuning_of(list(found.lines.values()), settings)
     sources: dict[str, int] = {}
     for source, manner in _MANNERS.items():
@@ -153,11 +153,15 @@ def _with_habit(scored: ScoredNotes) -> ScoredNotes:
 def _without(recording: Recording, sources: list[int]) -> Recording:
     """What is left of a recording without some sources. It is separated as it is read."""
 
-    def read() -> Iterator[np.ndarray]:
+    def left() -> Iterator[np.ndarray]:
         joiner = blocks.Joiner(recording.rate)
         for block, bands, _, found in separated(recording, unwatched):
-            left = joiner.process(block, block.cqt.inverse(bands, 1 - found.shares[sources].sum(axis=0)))
-            yield from Recording.of(left, recording.rate).blocks()
+            yield joiner.process(block, block.cqt.inverse(bands, 1 - found.shares[sources].sum(axis=0)))
+            del bands, found  # or they would be held beside the next block's
+
+    def read() -> Iterator[np.ndarray]:
+        for audio in blocks.ahead(left()):
+            yield from Recording.of(audio, recording.rate).blocks()
 
     return Recording(recording.rate, recording.channels, recording.seconds, read)
 

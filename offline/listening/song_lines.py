@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
 from ...core.kernels.compiler import kernel
@@ -20,7 +21,7 @@ _PEAK_REACH = 0.7  # semitones around the contour whose probability is its own
 _OFF_KEY = 0.55  # semitones from a key at which the contour costs a note half a nat a frame
 _MOST_MISFIT = 1.5
 _SILENCE_COST = 1.5
-_LEAST_FRAMES = 4
+_LEAST_FRAMES, _DIP_REACH = 4, 8
 _BAND_GAIN_DB = -2.0  # overlapping bands count a partial's power 1.5 times
 _FINEST_BEND, _STEADY, _WIDEST_BEND = 0.02, 0.14, 2.0
 
@@ -121,9 +122,11 @@ def _keys(pitch: np.ndarray, evidence: np.ndarray, manner: Manner) -> Iterator[t
 
 def _attacks(level: np.ndarray, first: int, last: int, manner: Manner) -> list[int]:
     """The edges of the notes between two frames on one key."""
-    from scipy.signal import find_peaks  # most of a second, which only a song should pay
-
-    dips = first + find_peaks(-level[first:last], prominence=manner.dip_db, distance=_LEAST_FRAMES + 1, wlen=17)[0]
+    around = sliding_window_view(np.pad(level[first:last], _DIP_REACH, "edge"), 2 * _DIP_REACH + 1)
+    before, after = around[:, : _DIP_REACH + 1], around[:, _DIP_REACH:]
+    lowest = around[:, _DIP_REACH - _LEAST_FRAMES : _DIP_REACH + _LEAST_FRAMES + 1].argmin(axis=1) == _LEAST_FRAMES
+    depth = np.minimum(before.max(axis=1), after.max(axis=1)) - level[first:last]
+    dips = first + np.flatnonzero(lowest & (depth >= manner.dip_db))
     return [first, *(dip + 1 for dip in dips.tolist() if first + _LEAST_FRAMES <= dip < last - _LEAST_FRAMES), last]
 
 

@@ -104,6 +104,7 @@ def separated(
         bands = block.cqt.forward(block.audio)
         cells = separator.cells_of(block.cqt, bands)
         yield block, bands, cells.power, separator.estimate(cells)
+        del bands  # or they would be held beside the next block's
 
 
 def excerpts(recording: Recording) -> Recording:

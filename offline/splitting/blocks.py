@@ -1,6 +1,7 @@
 """Long recordings as overlapping blocks, and the blocks' results as seamless audio again."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +54,15 @@ def cut(recording: Recording, progress: Progress, scale: Scale = SCALE) -> Itera
             yield take()
     while held > margin:
         yield take()
+
+
+def ahead(items: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """The same arrays, each made on another thread while the one before it is in use."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
 
 
 def magnitudes(block: Block, rate: int) -> np.ndarray:

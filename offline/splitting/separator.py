@@ -3,6 +3,7 @@
 training/separator/network.py defines it. Here it runs on ONNX Runtime.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -96,9 +97,16 @@ def estimate(cells: Cells) -> Estimate:
 
     shares, weights = np.zeros((len(SOURCES), total, BINS), np.float32), np.zeros((total // 2, 1), np.float32)
     voice, bass = (np.zeros((total // 2, len(pitches)), np.float32) for pitches in (VOICE_PITCHES, BASS_PITCHES))
-    for start in starts.tolist():
-        window, halved = slice(start, start + length), slice(start // 2, (start + length) // 2)
-        found = _run(Cells(*(part[window] for part in cells)))
+    windows, session = [slice(start, start + length) for start in starts.tolist()], _session()
+
+    def run(some: list[slice]) -> list[Estimate]:
+        return [_run(session, Cells(*(part[window] for part in cells))) for window in some]
+
+    with ThreadPoolExecutor(1) as helper:  # more threads would need more memory
+        later = helper.submit(run, windows[(count + 1) // 2 :])
+        answers = run(windows[: (count + 1) // 2]) + later.result()
+    for window, found in zip(windows, answers):
+        halved = slice(window.start // 2, window.stop // 2)
         shares[:, window] += fade.repeat(2, axis=0) * found.shares
         voice[halved] += fade * found.voice
         bass[halved] += fade * found.bass
@@ -109,8 +117,8 @@ def estimate(cells: Cells) -> Estimate:
     return Estimate(shares, (voice / weights)[: frames // 2], (bass / weights)[: frames // 2])
 
 
-def _run(cells: Cells) -> Estimate:
-    return Estimate(*(np.asarray(output)[0] for output in _session().run(None, {"planes": planes(cells)[None]})))
+def _run(session: "InferenceSession", cells: Cells) -> Estimate:
+    return Estimate(*(np.asarray(output)[0] for output in session.run(None, {"planes": planes(cells)[None]})))
 
 
 @cache
@@ -118,7 +126,7 @@ def _session() -> "InferenceSession":
     import onnxruntime  # a tenth of a second, which commands that separate nothing should not pay
 
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # a batch already gives each core a file
+    options.intra_op_num_threads = 1  # its own threads spin, and share such small layers badly
     options.enable_cpu_mem_arena = False
     options.log_severity_level = 3
     return onnxruntime.InferenceSession(MODEL.read_bytes(), options, providers=["CPUExecutionProvider"])

@@ -29,16 +29,23 @@ class Splitter:
         for block in blocks.cut(recording, unwatched):
             start, end = block.start + blocks.MARGIN, block.start + blocks.MARGIN + block.count / rate
             within = portion(progress, *(time / max(recording.seconds, end) for time in (start, end)))
-            bands = block.cqt.forward(block.audio)
-            cells = separator.cells_of(block.cqt, bands)
-            shares = self._shares(cells, block.start, portion(within, 0, _MASKS_SHARE))
-            corrected, tracks = self._corrector(block, bands, shares[DRUMS]), []
-            for group, joiner in zip(groups, joiners):
-                mask = sum((shares[name] for name in group if name in shares), np.zeros_like(cells.left))
-                track = block.cqt.inverse(bands, mask)
-                tracks.append(joiner.process(block, track + corrected(mask, DRUMS in group) if corrected else track))
-                within(_MASKS_SHARE + (1 - _MASKS_SHARE) * len(tracks) / len(groups))
+            tracks = [
+                joiner.process(block, track) for track, joiner in zip(self._split(block, groups, within), joiners)
+            ]
             yield block.audio[blocks.MARGIN * rate :][: block.count], tracks
+
+    def _split(
+        self, block: blocks.Block, groups: Sequence[Collection[str]], progress: Progress
+    ) -> Iterator[np.ndarray]:
+        bands = block.cqt.forward(block.audio)
+        cells = separator.cells_of(block.cqt, bands)
+        shares = self._shares(cells, block.start, portion(progress, 0, _MASKS_SHARE))
+        corrected = self._corrector(block, bands, shares[DRUMS])
+        for done, group in enumerate(groups, 1):
+            mask = sum((shares[name] for name in group if name in shares), np.zeros_like(cells.left))
+            track = block.cqt.inverse(bands, mask)
+            yield track + corrected(mask, DRUMS in group) if corrected else track
+            progress(_MASKS_SHARE + (1 - _MASKS_SHARE) * done / len(groups))
 
     def _corrector(
         self, block: blocks.Block, bands: list[np.ndarray], drums: np.ndarray

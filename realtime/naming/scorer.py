@@ -17,9 +17,8 @@ from .timbre import SHARPNESS
 _ISA_WEIGHT = 0.2
 _OUT_OF_RANGE = 3.0  # nats a semitone
 _LEARNED_MARGIN = 2.0  # how far a learned instrument leads the shipped ones on its own examples
-_COMMONNESS = {"piano": 0.4, "violin": 0.7, "cello": 0.4, "viola": -0.5, "saxophone": -0.7}
-"""Training takes all instruments to be equally likely. And real bowing is so unlike its samples that it would go to
-the saxophones, whose sounds are the most varied."""
+_COMMONNESS = {"piano": 0.4, "violin": 0.7, "viola": -0.5, "cello": -0.3}
+"""Training takes all instruments to be equally likely, and the cello is too ready to take others' masked notes."""
 
 
 @cache
