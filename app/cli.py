@@ -1,5 +1,7 @@
 """The `sostenuto` command."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -26,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
+    atexit.register(gc.freeze)  # a last collection of all that numba has loaded would only delay the end
     warnings.simplefilter("always", SostenutoWarning)
     warn_once = cache(say)
     warnings.showwarning = lambda message, *_, **__: warn_once(f"warning: {message}")
