@@ -14,7 +14,7 @@ from .hindsight import ScoredNotes
 MOST_PLAYERS = 6
 
 _SLIP = 0.1  # the chance that a note's timbre tells nothing of its player
-_ALONE = {"cello": 0.8, "saxophone": -0.9}
+_ALONE = {"cello": 0.5, "saxophone": -0.9}
 """Nats a note for a soloist. Real bowing, heard alone, is so unlike its samples that it would go to the saxophones."""
 _BUSY_COST = 3.0  # for a one-line instrument to begin a note in the midst of another
 _EVIDENCE_NOTES = 16.0  # one recording's notes share their errors, so all together count as no more than this many

@@ -54,7 +54,7 @@ def correction(mixture: np.ndarray, drums: np.ndarray) -> np.ndarray:
 def _body(drums: np.ndarray) -> np.ndarray:
     """The low end, as an analytic signal."""
     gains = 2 / (1 + (fft.rfftfreq(len(drums), 1 / RATE) / _BODY_HZ) ** 4)
-    return np.asarray(fft.ifft(fft.rfft(drums) * gains.astype(np.float32), len(drums)))
+    return np.asarray(fft.ifft(np.asarray(fft.rfft(drums)) * gains.astype(np.float32), len(drums)))
 
 
 def _strokes(envelope: np.ndarray) -> np.ndarray:
@@ -92,7 +92,7 @@ def _change(mixed: np.ndarray, masked: np.ndarray, weights: np.ndarray) -> np.nd
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
-    return uniform_filter(spectra.real**2 + spectra.imag**2, (1,) * (spectra.ndim - 2) + (3, 3)) + _TINY
+    return uniform_filter(np.real(spectra) ** 2 + np.imag(spectra) ** 2, 3, axes=(-2, -1)) + _TINY
 
 
 def _spectra(audio: np.ndarray, times: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ from .timbre import SHARPNESS
 _ISA_WEIGHT = 0.2
 _OUT_OF_RANGE = 3.0  # nats a semitone
 _LEARNED_MARGIN = 2.0  # how far a learned instrument leads the shipped ones on its own examples
-_COMMONNESS = {"piano": 0.4, "violin": 0.7, "viola": -0.5, "cello": -0.3}
-"""Training takes all instruments to be equally likely, and the cello is too ready to take others' masked notes."""
+_COMMONNESS = {"piano": 0.4, "violin": 0.7, "viola": -0.5, "double_bass": -0.8}
+"""Training takes all instruments to be equally likely."""
 
 
 @cache

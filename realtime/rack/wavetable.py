@@ -76,7 +76,8 @@ class Wavetable(Synth):
         self._hits: list[_Hit] = []
         self._controllers = {_MODULATION: 0, _VOLUME: 127, EXPRESSION: 127}
         self._wheel, self._pressure = 0.0, 0
-        _oscillate(np.zeros(_TABLE + 1), *[1.0] * 8, np.zeros(0, np.float32))  # so that no note waits for the compiler
+        # So that no note waits for the compiler:
+        _oscillate(np.zeros(_TABLE + 1), 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, np.zeros(0, np.float32))
 
     def set(self, name: str, value: Value) -> None:
         raise KeyError(name)

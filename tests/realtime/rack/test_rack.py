@@ -1,3 +1,4 @@
+import gc
 import os
 import platform
 import signal
@@ -26,6 +27,8 @@ def test_streaming_through_a_real_vst3_equals_running_it_whole(run, tune):
     run("render", tune, "-o", "out.wav", "--effect", "zamcomp:threshold_db=-40,ratio=8")
     audio, plugin = read_audio(tune)[0][:, 0], pedalboard.load_plugin(str(path), {"threshold_db": -40, "ratio": 8})
     whole = plugin(audio, RATE)
+    del plugin
+    gc.collect()  # it writes to stderr as it goes, which must not be in some later test
     assert sdr(audio, whole) < 6
     np.testing.assert_allclose(read_audio("out.wav")[0][:, 0], whole, atol=1e-6)
 
